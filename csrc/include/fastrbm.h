@@ -1,0 +1,99 @@
+/* fastrbm: gravitational lensing by the Ray Bundle Method.
+ *
+ * The lens equation is y = x - alpha(x), and a point mass m deflects by m d / |d|^2. Arrays of
+ * points hold (x, y) pairs. A lens never changes once it is made, so any number of threads may
+ * trace through it at once. The library starts no threads, prints nothing and keeps no global
+ * state. */
+#ifndef FASTRBM_H
+#define FASTRBM_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#if defined(__GNUC__)
+#define RBM_API __attribute__((visibility("default")))
+#else
+#define RBM_API
+#endif
+
+#define RBM_VERSION "0.1.0"
+
+/* Rays in the ring of a bundle. */
+#define RBM_MIN_RAYS 4
+#define RBM_MAX_RAYS 1024
+
+/* Coordinates, radii and Einstein radii keep to this range, in which a fourth power is a double. */
+#define RBM_MIN_LENGTH 1e-70
+#define RBM_MAX_LENGTH 1e70
+
+/* The numbers never change; later versions may add to them. */
+typedef enum rbm_status {
+    RBM_OK = 0,
+    RBM_ERROR_ARGUMENT = 1,
+    RBM_ERROR_MEMORY = 2,
+    RBM_ERROR_POSITION = 3,
+    RBM_ERROR_MASS = 4,
+    RBM_ERROR_RADIUS = 5,
+    RBM_ERROR_RAYS = 6,
+    RBM_ERROR_ISA = 7,
+    RBM_ERROR_CANCELLED = 8
+} rbm_status;
+
+/* One line that says what the status means. Never NULL. */
+RBM_API const char *rbm_status_text(rbm_status status);
+
+/* The version of the library that is linked, in the form of RBM_VERSION. */
+RBM_API const char *rbm_version(void);
+
+/* The instruction set that new lenses use: "baseline", "avx2" or "avx512". It is the best that
+ * the CPU has, unless FASTRBM_ISA names one. NULL if that one cannot run here. */
+RBM_API const char *rbm_isa(void);
+
+/* ---- Lenses. Each constructor copies its arrays, and sets *lens to NULL if it fails. ---- */
+
+typedef struct rbm_lens rbm_lens;
+
+/* Point masses. NULL `masses` are all 1. */
+RBM_API rbm_status rbm_points_create(int64_t count, const double *positions, const double *masses,
+                                     rbm_lens **lens);
+
+/* A uniform convergence and shear about the origin. */
+RBM_API rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens);
+
+/* Lenses in one plane. The sum keeps its parts alive, so the caller may destroy them at once. */
+RBM_API rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens);
+
+/* Gives up the caller's hold on a lens. NULL is allowed. */
+RBM_API void rbm_lens_destroy(rbm_lens *lens);
+
+/* ---- Tracing ---- */
+
+/* Deflection at `count` points. A ray that hits a point mass gets NaN. */
+RBM_API rbm_status rbm_lens_deflect(const rbm_lens *lens, int64_t count, const double *x,
+                                    double *alpha);
+
+/* Source positions, x - alpha(x), of `count` points. */
+RBM_API rbm_status rbm_lens_trace(const rbm_lens *lens, int64_t count, const double *x, double *y);
+
+/* Where rbm_lens_trace_bundles writes. An array that is NULL is left out. */
+typedef struct rbm_bundle_results {
+    double *mu;          /* [count] signed; NaN if a point mass lies within the radius */
+    double *source;      /* [count][2] where the central ray lands */
+    double *source_area; /* [count] signed area of the source polygon */
+    double *nearest;     /* [count] least distance to a lens, in that lens's Einstein radii */
+    double *change;      /* [count][n_rays][2] each ray's deflection less the central ray's */
+} rbm_bundle_results;
+
+/* Traces a ring of `n_rays` rays, at angles 2 pi k / n_rays, around each of `count` centres. */
+RBM_API rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count,
+                                          const double *centres, double radius, int64_t n_rays,
+                                          const rbm_bundle_results *results);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,78 @@
+/* Real and complex vectors, on top of what each file in isa/ defines: LANES, vec, vmask, v_less,
+ * v_select, v_bits, v_reciprocal, v_sqrt, and v_min and v_max, which return their second argument
+ * if either is NaN. */
+#include <string.h>
+
+#include "allocate.h"
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
+
+typedef uint64_t uvec __attribute__((vector_size(sizeof(vec))));
+
+INLINE vec v_all(double a) { return a - (vec){0}; }
+INLINE bool v_any(vmask m) { return v_bits(m) != 0; }
+INLINE vec v_abs(vec a) { return (vec)((uvec)a & (uint64_t)INT64_MAX); }
+
+INLINE vec v_load(const double *from) {
+    vec a;
+    memcpy(&a, from, sizeof a);
+    return a;
+}
+
+INLINE void v_store(double *to, vec a) { memcpy(to, &a, sizeof a); }
+
+/* 0, 1, 2, ... */
+INLINE vec v_lanes(void) {
+    static const double lanes[RBM_PACKET] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return v_load(lanes);
+}
+
+INLINE double v_sum(vec a) {
+    UNROLL for (int half = LANES / 2; half > 0; half /= 2) {
+        UNROLL for (int lane = 0; lane < half; lane++) a[lane] += a[lane + half];
+    }
+    return a[0];
+}
+
+INLINE double v_least(vec a) {
+    double least = a[0];
+    UNROLL for (int lane = 1; lane < LANES; lane++) least = a[lane] < least ? a[lane] : least;
+    return least;
+}
+
+INLINE double v_greatest(vec a) { return -v_least(-a); }
+
+typedef struct {
+    vec re, im;
+} cvec;
+
+INLINE cvec c_all(double re, double im) { return (cvec){v_all(re), v_all(im)}; }
+INLINE cvec c_conj(cvec a) { return (cvec){a.re, -a.im}; }
+INLINE cvec c_add(cvec a, cvec b) { return (cvec){a.re + b.re, a.im + b.im}; }
+INLINE cvec c_sub(cvec a, cvec b) { return (cvec){a.re - b.re, a.im - b.im}; }
+INLINE cvec c_scale(cvec a, vec s) { return (cvec){a.re * s, a.im * s}; }
+INLINE vec c_norm(cvec a) { return a.re * a.re + a.im * a.im; }
+INLINE cvec c_square(cvec a) { return (cvec){a.re * a.re - a.im * a.im, (a.re + a.re) * a.im}; }
+
+INLINE cvec c_mul(cvec a, cvec b) {
+    return (cvec){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+/* a b + c, bracketed so that it is four fused operations. */
+INLINE cvec c_mul_add(cvec a, cvec b, cvec c) {
+    return (cvec){a.re * b.re + (c.re - a.im * b.im), a.re * b.im + (c.im + a.im * b.re)};
+}
+
+INLINE cvec c_load(const double *re, const double *im, int64_t at) {
+    return (cvec){v_load(re + at), v_load(im + at)};
+}
+
+INLINE void c_store(double *re, double *im, int64_t at, cvec a) {
+    v_store(re + at, a.re);
+    v_store(im + at, a.im);
+}
+
+INLINE void c_accumulate(double *re, double *im, int64_t at, cvec a) {
+    c_store(re, im, at, c_add(c_load(re, im, at), a));
+}

@@ -1,0 +1,36 @@
+#include "lenses/lens.h"
+
+#include <string.h>
+
+#include "kernels/kernels.h"
+#include "allocate.h"
+
+rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens) {
+    const rbm_kernels *kernels = rbm_kernels_choose();
+    if (!kernels)
+        return RBM_ERROR_ISA;
+    rbm_lens *made = rbm_allocate(1, size);
+    if (!made)
+        return RBM_ERROR_MEMORY;
+    memset(made, 0, size);
+    made->model = model;
+    made->kernels = kernels;
+    made->cost = 1;
+    atomic_init(&made->holders, 1);
+    *lens = made;
+    return RBM_OK;
+}
+
+rbm_lens *rbm_lens_adopt(rbm_lens *whole, rbm_lens *part) {
+    atomic_fetch_add(&part->holders, 1);
+    whole->cost += part->cost;
+    return part;
+}
+
+void rbm_lens_destroy(rbm_lens *lens) {
+    if (!lens || atomic_fetch_sub(&lens->holders, 1) > 1)
+        return;
+    if (lens->model->release)
+        lens->model->release(lens);
+    rbm_free(lens);
+}

@@ -1,0 +1,35 @@
+/* Uniform convergence and shear. The deflection is linear, so its change is its value at the
+ * offset. */
+#include "kernels/kernels.h"
+#include "lenses/lens.h"
+
+typedef struct {
+    rbm_lens base;
+    rbm_symmetric hessian;
+} sheet;
+
+static rbm_status deflect(const rbm_lens *lens, const rbm_rays *rays) {
+    lens->kernels->linear(((const sheet *)lens)->hessian, rays);
+    return RBM_OK;
+}
+
+static rbm_status change(const rbm_lens *lens, const rbm_bundles *b) {
+    rbm_rays ring = {b->centres.count * b->n_rays, b->offset_x, b->offset_y, b->change_x,
+                     b->change_y};
+    deflect(lens, &b->centres);
+    return deflect(lens, &ring);
+}
+
+static const rbm_model model = {deflect, change, NULL};
+
+rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens) {
+    if (!lens)
+        return RBM_ERROR_ARGUMENT;
+    *lens = NULL;
+    if (!isfinite(kappa) || !isfinite(gamma1) || !isfinite(gamma2))
+        return RBM_ERROR_ARGUMENT;
+    rbm_status status = rbm_lens_create(&model, sizeof(sheet), lens);
+    if (status == RBM_OK)
+        ((sheet *)*lens)->hessian = (rbm_symmetric){kappa + gamma1, gamma2, kappa - gamma1};
+    return status;
+}

@@ -1,0 +1,47 @@
+/* Several lenses in one plane. Models add to their outputs, so a sum just calls each in turn. */
+#include "lenses/lens.h"
+
+typedef struct {
+    rbm_lens base;
+    int64_t count;
+    rbm_lens *parts[];
+} sum;
+
+static rbm_status deflect(const rbm_lens *lens, const rbm_rays *rays) {
+    const sum *self = (const sum *)lens;
+    rbm_status status = RBM_OK;
+    for (int64_t i = 0; i < self->count && status == RBM_OK; i++)
+        status = self->parts[i]->model->deflect(self->parts[i], rays);
+    return status;
+}
+
+static rbm_status change(const rbm_lens *lens, const rbm_bundles *bundles) {
+    const sum *self = (const sum *)lens;
+    rbm_status status = RBM_OK;
+    for (int64_t i = 0; i < self->count && status == RBM_OK; i++)
+        status = self->parts[i]->model->change(self->parts[i], bundles);
+    return status;
+}
+
+static void release(rbm_lens *lens) {
+    sum *self = (sum *)lens;
+    for (int64_t i = 0; i < self->count; i++)
+        rbm_lens_destroy(self->parts[i]);
+}
+
+static const rbm_model model = {deflect, change, release};
+
+rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens) {
+    if (!lens)
+        return RBM_ERROR_ARGUMENT;
+    *lens = NULL;
+    if (!rbm_are_lenses(count, parts))
+        return RBM_ERROR_ARGUMENT;
+    rbm_status status = rbm_lens_create(&model, sizeof(sum) + (size_t)count * sizeof *parts, lens);
+    if (status != RBM_OK)
+        return status;
+    sum *self = (sum *)*lens;
+    for (; self->count < count; self->count++)
+        self->parts[self->count] = rbm_lens_adopt(*lens, parts[self->count]);
+    return RBM_OK;
+}

@@ -1,0 +1,48 @@
+/* Finding a value's bin in a step or two, whatever the edges are. */
+#ifndef RBM_BINS_H
+#define RBM_BINS_H
+
+#include <stdint.h>
+#include <string.h>
+
+enum { RBM_BIN_KEYS = 4096 };
+
+/* The leading bits of a positive double are a coarse logarithm of it. Those of value - edges[0]
+ * index a table that says which edges are left to compare with: mostly none. */
+typedef struct rbm_bins {
+    int64_t n_bins;
+    const double *edges;
+    int shift;
+    int64_t first_key;
+    int32_t edges_below[RBM_BIN_KEYS + 1];
+} rbm_bins;
+
+void rbm_bins_index(rbm_bins *bins, int64_t n_bins, const double *edges);
+
+static inline int64_t rbm_bits(double value) {
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+static inline int64_t rbm_bins_key(const rbm_bins *bins, double value) {
+    int64_t key = (rbm_bits(value - bins->edges[0]) >> bins->shift) - bins->first_key;
+    return key < 0 ? 0 : key < RBM_BIN_KEYS ? key : RBM_BIN_KEYS - 1;
+}
+
+/* 0 for the underflow, then the bins, then n_bins + 1. As in numpy.histogram, the last bin
+ * includes its upper edge. */
+static inline int64_t rbm_bins_slot(const rbm_bins *bins, double value) {
+    int64_t key = rbm_bins_key(bins, value);
+    int64_t low = bins->edges_below[key], high = bins->edges_below[key + 1];
+    while (low < high) {
+        int64_t middle = (low + high) / 2;
+        if (middle < bins->n_bins ? bins->edges[middle] <= value : bins->edges[middle] < value)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+#endif

@@ -1,0 +1,123 @@
+#include "tracing/tracer.h"
+
+#include <string.h>
+
+#include "kernels/kernels.h"
+#include "allocate.h"
+
+/* A task takes about a millisecond: long enough to hide its overhead, short enough to share out
+ * evenly and to interrupt. A batch stays in the first-level cache. */
+enum { TASK_NANOSECONDS = 1000000, LARGEST_TASK = 8192, BATCH_RAYS = 512 };
+
+static const double quarter_turn = 1.5707963267948966;
+
+static int64_t whole_packets_within(double limit) {
+    int64_t size = RBM_PACKET;
+    while ((double)(2 * size) <= limit)
+        size *= 2;
+    return size;
+}
+
+rbm_status rbm_ring_check(double radius, int64_t n_rays) {
+    if (!rbm_is_length(radius))
+        return RBM_ERROR_RADIUS;
+    return n_rays >= RBM_MIN_RAYS && n_rays <= RBM_MAX_RAYS ? RBM_OK : RBM_ERROR_RAYS;
+}
+
+int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays) {
+    double nanoseconds = lens->cost * (1 + 0.25 * (double)n_rays);
+    return whole_packets_within(fmin(TASK_NANOSECONDS / nanoseconds, LARGEST_TASK));
+}
+
+static void lay_ring(rbm_ring *ring, int64_t n_rays) {
+    for (int64_t k = 0; k < n_rays; k++) {
+        /* Whole quarter turns are taken exactly, which keeps the ring's symmetries exact. */
+        double angle = quarter_turn * (double)(4 * k % n_rays) / (double)n_rays;
+        double c = ring->radius * cos(angle), s = ring->radius * sin(angle);
+        ring->x[k] = (double[]){c, -s, -c, s}[4 * k / n_rays];
+        ring->y[k] = (double[]){s, c, -s, -c}[4 * k / n_rays];
+    }
+    for (int64_t k = 0; k < n_rays; k++) {
+        int64_t after = (k + 1) % n_rays, before = (k + n_rays - 1) % n_rays;
+        ring->chord_x[k] = ring->x[after] - ring->x[before];
+        ring->chord_y[k] = ring->y[after] - ring->y[before];
+    }
+    ring->area = 0.5 * (double)n_rays * ring->x[0] * ring->y[1];
+}
+
+static void lay_batch(const rbm_tracer *tracer, rbm_batch *batch, int64_t size, double **block) {
+    rbm_bundles *b = &batch->bundles;
+    double **per_ray[] = {&b->centres.x, &b->centres.y, &b->centres.alpha_x, &b->centres.alpha_y};
+    double **per_bundle[] = {&b->reach, &b->closeness, &batch->measures.mu,
+                             &batch->measures.area_ratio, &batch->measures.nearest};
+    double **per_ring_ray[] = {&b->offset_x, &b->offset_y, &b->change_x, &b->change_y};
+    b->n_rays = tracer->n_rays;
+    /* The spare packet keeps the arrays from sharing cache sets. */
+    for (int i = 0; i < 4; i++)
+        *per_ray[i] = rbm_take(block, size + RBM_PACKET);
+    if (!b->n_rays)
+        return;
+    for (int i = 0; i < 5; i++)
+        *per_bundle[i] = rbm_take(block, size + RBM_PACKET);
+    for (int i = 0; i < 4; i++)
+        *per_ring_ray[i] = rbm_take(block, (size + RBM_PACKET) * b->n_rays);
+    for (int64_t i = 0; i < size; i++) {
+        b->reach[i] = tracer->ring.radius;
+        for (int64_t k = 0, at = rbm_ring_start(b, i); k < b->n_rays; k++, at += RBM_PACKET) {
+            b->offset_x[at] = tracer->ring.x[k];
+            b->offset_y[at] = tracer->ring.y[k];
+        }
+    }
+}
+
+rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radius, int64_t n_rays,
+                           int64_t count, int workers) {
+    *tracer =
+        (rbm_tracer){.lens = lens, .n_rays = n_rays, .task_size = rbm_task_size(lens, n_rays)};
+    tracer->batch_size = rbm_min(
+        tracer->task_size, whole_packets_within((double)BATCH_RAYS / (double)rbm_max(n_rays, 1)));
+
+    int64_t size = rbm_round_up(rbm_min(count, tracer->batch_size), RBM_PACKET);
+    int64_t numbers = (size + RBM_PACKET) * (n_rays ? 9 + 4 * n_rays : 4);
+    int64_t header =
+        rbm_round_up(workers * (int64_t)sizeof(rbm_batch), 64) / (int64_t)sizeof(double);
+    double *block = rbm_allocate(header + workers * numbers + 4 * n_rays, sizeof(double));
+    if (!block)
+        return RBM_ERROR_MEMORY;
+    tracer->batches = (rbm_batch *)rbm_take(&block, header);
+    if (n_rays) {
+        double *ring = block + workers * numbers;
+        tracer->ring =
+            (rbm_ring){radius, 0, ring, ring + n_rays, ring + 2 * n_rays, ring + 3 * n_rays};
+        lay_ring(&tracer->ring, n_rays);
+    }
+    for (int worker = 0; worker < workers; worker++)
+        lay_batch(tracer, &tracer->batches[worker], size, &block);
+    return RBM_OK;
+}
+
+void rbm_tracer_close(rbm_tracer *tracer) { rbm_free(tracer->batches); }
+
+rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count) {
+    const rbm_lens *lens = tracer->lens;
+    rbm_bundles bundles = batch->bundles;
+    rbm_rays *centres = &bundles.centres;
+    centres->count = rbm_round_up(count, RBM_PACKET);
+    for (int64_t i = count; i < centres->count; i++) {
+        centres->x[i] = centres->x[count - 1];
+        centres->y[i] = centres->y[count - 1];
+    }
+    size_t bytes = (size_t)centres->count * sizeof(double);
+    memset(centres->alpha_x, 0, bytes);
+    memset(centres->alpha_y, 0, bytes);
+    if (!tracer->n_rays)
+        return lens->model->deflect(lens, centres);
+
+    memset(bundles.closeness, 0, bytes);
+    memset(bundles.change_x, 0, bytes * (size_t)tracer->n_rays);
+    memset(bundles.change_y, 0, bytes * (size_t)tracer->n_rays);
+    rbm_status status = lens->model->change(lens, &bundles);
+    if (status == RBM_OK)
+        lens->kernels->measure(&tracer->ring, &bundles, &batch->measures);
+    return status;
+}

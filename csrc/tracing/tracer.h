@@ -1,0 +1,45 @@
+/* What every job that traces rays needs: the ring, the sizes of its pieces, and scratch space. */
+#ifndef RBM_TRACER_H
+#define RBM_TRACER_H
+
+#include "lenses/lens.h"
+
+typedef struct rbm_ring {
+    double radius, area;
+    double *x, *y;
+    double *chord_x, *chord_y; /* from the vertex before each to the vertex after it */
+} rbm_ring;
+
+typedef struct rbm_measures {
+    double *mu, *area_ratio, *nearest; /* area_ratio is 1 / mu */
+} rbm_measures;
+
+/* A task is what a thread takes at a time, and a batch what the lens sees at a time. Both sizes
+ * are powers of two that depend on the lens and the ring alone, and so does every result. */
+typedef struct rbm_tracer {
+    const rbm_lens *lens;
+    int64_t n_rays; /* 0 for single rays */
+    int64_t task_size, batch_size;
+    rbm_ring ring;
+    struct rbm_batch *batches; /* one for each worker */
+} rbm_tracer;
+
+typedef struct rbm_batch {
+    rbm_bundles bundles;
+    rbm_measures measures;
+} rbm_batch;
+
+rbm_status rbm_ring_check(double radius, int64_t n_rays);
+
+int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays);
+
+/* Prepares for `count` rays or bundles in all. */
+rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radius, int64_t n_rays,
+                           int64_t count, int workers);
+void rbm_tracer_close(rbm_tracer *tracer);
+
+/* Traces the `count` centres that the caller has put in the batch, and measures them if they are
+ * bundles. */
+rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count);
+
+#endif
