@@ -1,0 +1,42 @@
+"""Gravitational lensing magnifications by the Ray Bundle Method (Fluke, Webster & Mortlock 1999).
+
+The names in `__all__` are the public interface. The modules behind them may be rearranged.
+"""
+
+try:
+    from fastrbm._core import VERSION as __version__
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"{__path__[0]} is a source tree that has not been compiled; "
+        "run `pip install -e .` in it, or start Python from another folder"
+    ) from error
+
+from fastrbm.bundles import Bundles
+from fastrbm.files.lens_tables import read_lenses
+from fastrbm.files.results import load
+from fastrbm.histograms.histogram import Histogram
+from fastrbm.histograms.survey import bundle_mph
+from fastrbm.installation import build_info
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.fields import random_field
+from fastrbm.lenses.points import PointMasses
+from fastrbm.lenses.sheets import Shear, Sheet
+from fastrbm.tracing import deflect, trace, trace_bundles
+
+__all__ = [
+    "Bundles",
+    "Histogram",
+    "Lens",
+    "PointMasses",
+    "Shear",
+    "Sheet",
+    "__version__",
+    "build_info",
+    "bundle_mph",
+    "deflect",
+    "load",
+    "random_field",
+    "read_lenses",
+    "trace",
+    "trace_bundles",
+]

@@ -1,0 +1,5 @@
+import sys
+
+from fastrbm.cli import main
+
+sys.exit(main())

@@ -1,0 +1,37 @@
+from collections.abc import Mapping
+from typing import Any
+
+from fastrbm.arguments import Floats
+
+VERSION: str
+
+class Handle:
+    def trace_rays(self, x: Floats, out: Floats, to_source: bool, threads: int) -> None: ...
+    def trace_bundles(
+        self,
+        centres: Floats,
+        radius: float,
+        n_rays: int,
+        mu: Floats,
+        source: Floats,
+        source_area: Floats,
+        nearest: Floats,
+        change: Floats | None,
+        threads: int,
+    ) -> None: ...
+    def block_size(self, n_rays: int) -> int: ...
+    def survey(
+        self,
+        field: Mapping[str, Any],
+        rules: Mapping[str, Any],
+        edges: Floats,
+        first_block: int,
+        rows: Floats,
+        threads: int,
+    ) -> None: ...
+
+def build() -> dict[str, Any]: ...
+def default_threads() -> int: ...
+def points(positions: Floats, masses: Floats) -> Handle: ...
+def sheet(kappa: float, gamma1: float, gamma2: float) -> Handle: ...
+def total(parts: list[Handle]) -> Handle: ...

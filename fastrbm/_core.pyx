@@ -1,0 +1,120 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, auto_pickle=False
+"""Moves arrays to the C core, and lends it OpenMP threads with the GIL released.
+
+Callers pass aligned, C-contiguous arrays of the right type and size. `threads=0` is the default.
+"""
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_Occurred
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport int64_t
+
+from fastrbm._csrc cimport *
+
+include "_crew.pxi"
+
+cdef extern from *:
+    const char *COMPILER "__VERSION__"
+
+VERSION = rbm_version().decode()
+
+
+def build():
+    cdef const char *isa = rbm_isa()
+    return {
+        "isa": isa.decode() if isa else None,
+        "openmp": FASTRBM_OPENMP,
+        "compiler": COMPILER.decode(),
+    }
+
+
+cdef double *data(object array) except? NULL:
+    """The memory of an array that the caller keeps alive. Far cheaper than a typed memoryview."""
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef double *start = <double *>view.buf
+    PyBuffer_Release(&view)
+    return start
+
+
+cdef class Handle:
+    """Owns one lens of the C core."""
+
+    cdef rbm_lens *lens
+
+    def __dealloc__(self):
+        rbm_lens_destroy(self.lens)
+
+    def trace_rays(self, x, out, bint to_source, int threads):
+        cdef Crew crew
+        cdef rbm_status status
+        cdef int64_t count = x.size // 2
+        cdef double *points = data(x)
+        cdef double *result = data(out)
+        with nogil:
+            status = rbm_trace_rays(
+                self.lens, count, points, to_source, result, muster(&crew, threads))
+        check(status, "x")
+
+    def trace_bundles(
+        self, centres, double radius, int n_rays, mu, source, source_area, nearest, change,
+        int threads,
+    ):
+        cdef Crew crew
+        cdef rbm_status status
+        cdef int64_t count = mu.size
+        cdef double *points = data(centres)
+        cdef rbm_bundle_results results = rbm_bundle_results(
+            data(mu), data(source), data(source_area), data(nearest), data(change))
+        with nogil:
+            status = rbm_trace_bundles(
+                self.lens, count, points, radius, n_rays, &results, muster(&crew, threads))
+        check(status, "centres")
+
+    def block_size(self, int n_rays):
+        return rbm_task_size(self.lens, n_rays)
+
+    def survey(self, dict field, rules, edges, int64_t first_block, rows, int threads):
+        cdef Crew crew
+        cdef rbm_status status
+        cdef int64_t n_blocks = len(rows)
+        cdef double *out = data(rows)
+        cdef rbm_survey survey
+        survey.field = field
+        survey.rules = rbm_rules(
+            rules["x_cut"], rules["mu_empty"], rules["mu_floor"], rules["weight"] == "area",
+            len(edges) - 1, data(edges))
+        survey.radius, survey.n_rays = rules["radius"], rules["n_rays"]
+        with nogil:
+            status = rbm_survey_run(
+                self.lens, &survey, first_block, n_blocks, out, muster(&crew, threads))
+        check(status)
+
+
+def points(positions, masses):
+    cdef Handle made = Handle()
+    check(rbm_points_create(len(masses), data(positions), data(masses), &made.lens))
+    return made
+
+
+def sheet(double kappa, double gamma1, double gamma2):
+    cdef Handle made = Handle()
+    check(rbm_sheet_create(kappa, gamma1, gamma2, &made.lens))
+    return made
+
+
+def total(list parts):
+    cdef Handle made = Handle()
+    cdef rbm_lens **lenses = <rbm_lens **>PyMem_Malloc(len(parts) * sizeof(rbm_lens *))
+    if not lenses:
+        raise MemoryError
+    try:
+        for i, part in enumerate(parts):
+            lenses[i] = (<Handle?>part).lens
+        check(rbm_sum_create(len(parts), lenses, &made.lens))
+    finally:
+        PyMem_Free(lenses)
+    return made

@@ -1,0 +1,111 @@
+# The OpenMP threads that the C core borrows for one call, and the way back to Python's errors.
+
+cdef extern from *:
+    """
+    #include <time.h>
+    #ifdef _OPENMP
+    #include <omp.h>
+    #define FASTRBM_OPENMP 1
+    #else
+    #define FASTRBM_OPENMP 0
+    #define omp_get_max_threads() 1
+    #define omp_get_num_procs() 1
+    #endif
+
+    static double monotonic_seconds(void) {
+        struct timespec now;
+        clock_gettime(CLOCK_MONOTONIC, &now);
+        return now.tv_sec + 1e-9 * now.tv_nsec;
+    }
+
+    /* An exception that a signal handler raises stays pending on the calling thread. */
+    static int signal_handler_raised(void) {
+        PyGILState_STATE gil = PyGILState_Ensure();
+        int raised = PyErr_CheckSignals();
+        PyGILState_Release(gil);
+        return raised;
+    }
+    """
+    bint FASTRBM_OPENMP
+    int omp_get_max_threads() nogil
+    int omp_get_num_procs() nogil
+    double monotonic_seconds() nogil
+    bint signal_handler_raised() nogil
+
+cdef double POLL_SECONDS = 0.05
+# OpenMP ends the process when it cannot start a thread, so absurd requests are cut down.
+cdef int OVERSUBSCRIBED = 64
+
+
+ctypedef struct Crew:
+    rbm_team team
+    bint by_default
+    double next_poll
+    rbm_status status
+
+
+cdef int usable_threads(const Crew *crew) noexcept nogil:
+    # The affinity is read now, since a scheduler or the host may have narrowed it since import.
+    cdef int cpus = omp_get_num_procs()
+    return min(crew.team.size, cpus if crew.by_default else max(cpus, OVERSUBSCRIBED))
+
+
+cdef void work(Crew *crew, rbm_task task, void *job, int64_t index, int worker) noexcept nogil:
+    cdef rbm_status status = crew.status
+    cdef double now
+    if status != RBM_OK:
+        return
+    if worker == 0:
+        now = monotonic_seconds()
+        if crew.next_poll and now > crew.next_poll and signal_handler_raised():
+            crew.status = RBM_ERROR_CANCELLED
+            return
+        if now > crew.next_poll:
+            crew.next_poll = now + POLL_SECONDS
+    status = task(job, index, worker)
+    if status != RBM_OK:
+        crew.status = status
+
+
+cdef rbm_status run_tasks(void *context, int64_t count, rbm_task task, void *job) noexcept nogil:
+    cdef Crew *crew = <Crew *>context
+    cdef int64_t index
+    cdef int workers = 1 if count < 2 else min(usable_threads(crew), count)
+    if workers == 1:
+        for index in range(count):
+            work(crew, task, job, index, 0)
+    else:
+        for index in prange(count, schedule="dynamic", num_threads=workers):
+            work(crew, task, job, index, threadid())
+    return crew.status
+
+
+cdef const rbm_team *muster(Crew *crew, int threads) noexcept nogil:
+    """Readies a crew of `threads`, or of OpenMP's default number if that is 0."""
+    crew.team.size = omp_get_max_threads() if threads == 0 or not FASTRBM_OPENMP else threads
+    crew.team.run = run_tasks
+    crew.team.context = crew
+    crew.by_default = threads == 0
+    crew.next_poll = 0
+    crew.status = RBM_OK
+    if crew.team.size > OVERSUBSCRIBED:
+        crew.team.size = usable_threads(crew)
+    return &crew.team
+
+
+cdef int check(rbm_status status, str name="") except -1:
+    """Raises the exception for a status; `name` is the argument that holds the positions."""
+    if PyErr_Occurred():
+        return -1
+    if status == RBM_OK:
+        return 0
+    text = rbm_status_text(status).decode()
+    if status == RBM_ERROR_MEMORY:
+        raise MemoryError(text)
+    raise ValueError(f"{name}: {text}" if name and status == RBM_ERROR_POSITION else text)
+
+
+def default_threads():
+    cdef Crew crew
+    muster(&crew, 0)
+    return usable_threads(&crew)

@@ -1,0 +1,73 @@
+"""The parts of the C core that the wrapper calls."""
+
+from libc.stdint cimport int64_t, uint64_t
+
+
+cdef extern from "fastrbm.h" nogil:
+    ctypedef enum rbm_status:
+        RBM_OK
+        RBM_ERROR_MEMORY
+        RBM_ERROR_POSITION
+        RBM_ERROR_CANCELLED
+
+    ctypedef struct rbm_lens:
+        pass
+
+    ctypedef struct rbm_bundle_results:
+        double *mu
+        double *source
+        double *source_area
+        double *nearest
+        double *change
+
+    const char *rbm_status_text(rbm_status status)
+    const char *rbm_version()
+    const char *rbm_isa()
+    rbm_status rbm_points_create(
+        int64_t count, const double *positions, const double *masses, rbm_lens **lens)
+    rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens)
+    rbm_status rbm_sum_create(int64_t count, rbm_lens **parts, rbm_lens **lens)
+    void rbm_lens_destroy(rbm_lens *lens)
+
+
+cdef extern from "team.h" nogil:
+    ctypedef rbm_status (*rbm_task)(void *job, int64_t index, int worker) noexcept
+
+    ctypedef struct rbm_team:
+        int size
+        rbm_status (*run)(void *context, int64_t count, rbm_task task, void *job) noexcept
+        void *context
+
+
+cdef extern from "tracing/trace.h" nogil:
+    rbm_status rbm_trace_rays(
+        const rbm_lens *lens, int64_t count, const double *x, bint to_source, double *out,
+        const rbm_team *team)
+    rbm_status rbm_trace_bundles(
+        const rbm_lens *lens, int64_t count, const double *centres, double radius, int64_t n_rays,
+        const rbm_bundle_results *results, const rbm_team *team)
+
+
+cdef extern from "tracing/survey.h" nogil:
+    ctypedef struct rbm_field:
+        double centre[2]
+        double half_width[2]
+        int64_t count, columns, rows
+        uint64_t seed
+
+    ctypedef struct rbm_rules:
+        double x_cut, mu_empty, mu_floor
+        int by_area
+        int64_t n_bins
+        const double *edges
+
+    ctypedef struct rbm_survey:
+        rbm_field field
+        rbm_rules rules
+        double radius
+        int64_t n_rays
+
+    int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays)
+    rbm_status rbm_survey_run(
+        const rbm_lens *lens, const rbm_survey *survey, int64_t first_block, int64_t n_blocks,
+        double *rows, const rbm_team *team)

@@ -1,0 +1,124 @@
+"""Turns what users pass into what the core needs, or raises an error that names the argument."""
+
+import math
+import numbers
+import os
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Pair: TypeAlias = tuple[float, float]
+PathLike: TypeAlias = str | os.PathLike[str]
+
+# The core takes fourth powers of lengths, which must stay within double precision.
+MIN_LENGTH, MAX_LENGTH = 1e-70, 1e70
+MIN_RAYS, MAX_RAYS = 4, 1024
+_FLOAT64 = np.dtype(np.float64)
+
+
+def floats(name: str, value: Any) -> Floats:
+    """An aligned C-contiguous array of doubles, which is `value` itself if that is one."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.carray:
+        return value
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them or leave them out")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "iufO":
+            with np.errstate(over="ignore"):
+                return np.require(array, np.float64, ["C", "A", "E"])
+    except (ValueError, TypeError, OverflowError) as error:
+        raise ValueError(f"{name} must be a regular array of real numbers") from error
+    raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+
+
+def points(name: str, value: Any) -> Floats:
+    """An array of shape (..., 2). The core checks its values as it reads them."""
+    array = floats(name, value)
+    if array.shape[-1:] == (2,):
+        return array
+    if array.shape == (0,):
+        return array.reshape(0, 2)
+    raise ValueError(f"{name} must have shape (..., 2), not {array.shape}")
+
+
+def require_all(name: str, array: Floats, good: NDArray[np.bool_], expected: str) -> None:
+    """Points at the first entry of `array` that is not `good`."""
+    if not good.all():
+        index = np.unravel_index(np.argmin(good), good.shape)
+        where = f"[{', '.join(map(str, index))}]" if index else ""
+        raise ValueError(f"{name}{where} is {array[index]:g}; it must be {expected}")
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only copy."""
+    copy = np.array(array, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def number(name: str, value: Any, low: float = -MAX_LENGTH, high: float = MAX_LENGTH) -> float:
+    if type(value) is not float:
+        array = floats(name, value)
+        if array.ndim or value is None:
+            raise ValueError(f"{name} must be one number, not {value!r}")
+        value = float(array)
+    if low <= value <= high:
+        return value
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    if value <= 0 < low:
+        raise ValueError(f"{name} must be positive, not {value:g}")
+    bound = f"at least {low:g}" if value < low else f"at most {high:g}"
+    raise ValueError(f"{name} must be {bound}, not {value:g}")
+
+
+def length(name: str, value: Any) -> float:
+    return number(name, value, MIN_LENGTH)
+
+
+def pair(name: str, value: Any, low: float = -MAX_LENGTH) -> Pair:
+    """An (x, y) pair, for which one number stands twice."""
+    array = floats(name, value)
+    if array.shape not in ((), (2,)):
+        raise ValueError(f"{name} must be a number or an (x, y) pair, not {value!r}")
+    x, y = np.broadcast_to(array, 2).tolist()
+    return number(name, x, low), number(name, y, low)
+
+
+def count(name: str, value: Any, low: int, high: int) -> int:
+    """A whole number, which may be written as 1e6."""
+    if type(value) is not int:
+        real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if not real or not math.isfinite(value) or value != int(value):
+            raise ValueError(f"{name} must be a whole number, not {value!r}")
+        value = int(value)
+    if not low <= value <= high:
+        bound = f"at least {low:,}" if value < low else f"at most {high:,}"
+        raise ValueError(f"{name} must be {bound}, not {value:,}")
+    return value
+
+
+def ring(radius: Any, n_rays: Any) -> tuple[float, int]:
+    return length("radius", radius), count("n_rays", n_rays, MIN_RAYS, MAX_RAYS)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def seed(value: Any) -> int:
+    """The given seed, or a fresh one that survives JSON's 53 bits."""
+    if value is None:
+        return int.from_bytes(os.urandom(8), "little") >> 11
+    return count("seed", value, 0, 2**64 - 1)
+
+
+def threads(value: Any) -> int:
+    """The number of threads as the core takes it: 0 for the default."""
+    return 0 if value is None else count("threads", value, 1, 2**31 - 1)

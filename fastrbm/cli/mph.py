@@ -1,0 +1,38 @@
+"""`fastrbm mph`."""
+
+import argparse
+
+import fastrbm as rbm
+from fastrbm import arguments
+from fastrbm.cli import options as shared
+from fastrbm.cli.options import Commands, count, given
+from fastrbm.cli.output import add_output_options, check_outputs, deliver
+
+
+def register(commands: Commands) -> None:
+    about = "the magnification probability histogram of a lens ensemble, by ray bundles"
+    parser = commands.add_parser("mph", help=about, description=about)
+    shared.add_lens_options(parser)
+    shared.add_field_options(parser, "image")
+    parser.add_argument("--n-bundles", type=count, metavar="N", help="default: 1e6")
+    parser.add_argument("--radius", type=float, help="of a bundle (default: 0.01)")
+    parser.add_argument("--n-rays", type=count, metavar="N", help="in its ring (default: 8)")
+    parser.add_argument(
+        "--x-cut", type=float, help="reject within this many Einstein radii (default: 1.01)"
+    )
+    parser.add_numbers("--bins", "a count (default: 121), or the edges")
+    parser.add_argument("--weight", choices=["area", "none"], help="default: area")
+    parser.add_argument("--sampling", choices=["random", "grid"], help="default: random")
+    shared.add_compute_options(parser)
+    add_output_options(parser, "HDF5, or as CSV if FILE ends in .csv")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    check_outputs([options.lenses], options.out, plot=options.plot)
+    options.seed = arguments.seed(options.seed)
+    names = (
+        "half_width centre n_bundles radius n_rays x_cut bins weight sampling seed "
+        "threads solver tol progress"
+    )
+    deliver(rbm.bundle_mph(shared.lens_from(options), **given(options, names)), options)

@@ -1,0 +1,1 @@
+"""Magnification probability histograms (MPHs), and the survey of bundles that fills one."""

@@ -1,0 +1,116 @@
+"""The Ray Bundle Method: cover a field with bundles, reject some, and bin the rest by area."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrbm import _core, arguments
+from fastrbm.arguments import Pair
+from fastrbm.bundles import X_CUT, mu_floor
+from fastrbm.histograms.bins import edges_from
+from fastrbm.histograms.histogram import Histogram, Run
+from fastrbm.histograms.tally import REASONS, Tally
+from fastrbm.lenses.base import Lens, prepare
+from fastrbm.pacing import progress_bar, steps
+
+MAX_BUNDLES = 2**53
+_ROW_NUMBERS = 2**20  # held at once, whatever the length of the run
+
+
+def bundle_mph(
+    lens: Lens,
+    *,
+    half_width: ArrayLike,
+    n_bundles: int = 1_000_000,
+    centre: ArrayLike = (0, 0),
+    radius: float = 0.01,
+    n_rays: int = 8,
+    x_cut: float = X_CUT,
+    bins: ArrayLike | None = None,
+    weight: str = "area",
+    sampling: str = "random",
+    seed: int | None = None,
+    progress: bool | None = None,
+    threads: int | None = None,
+    solver: str = "auto",
+    tol: float = 1e-9,
+) -> Histogram:
+    """The magnification probability histogram of bundles within `half_width` of `centre`.
+
+    Bundles are rejected within `x_cut` Einstein radii of a lens, if invalid, and if demagnified.
+    `weight="area"` counts each by its source's area, which gives the probability for a random
+    source; "none" gives it for a random direction. `sampling="grid"` lays the regular grid that
+    is nearest to `n_bundles`. `bins` is a count or the edges. `progress=None` shows a bar on a
+    terminal. Memory does not grow with `n_bundles`.
+    """
+    request = prepare(lens, solver, tol, threads)
+    radius, n_rays = arguments.ring(radius, n_rays)
+    parameters: dict[str, Any] = {
+        "method": "bundles",
+        "half_width": arguments.pair("half_width", half_width, arguments.MIN_LENGTH),
+        "centre": arguments.pair("centre", centre),
+        "n_bundles": arguments.count("n_bundles", n_bundles, 1, MAX_BUNDLES),
+        "radius": radius,
+        "n_rays": n_rays,
+        "x_cut": arguments.number("x_cut", x_cut, 0),
+        "weight": arguments.choice("weight", weight, ("area", "none")),
+        "sampling": arguments.choice("sampling", sampling, ("random", "grid")),
+        "seed": arguments.seed(seed) if sampling == "random" else None,
+        "mu_empty": lens.mu_empty,
+        "solver": request.solver,
+        "tol": request.tol,
+    }
+    edges = arguments.frozen(edges_from(bins, lens.mu_empty))
+    field = _field(parameters)
+    rules = {**parameters, "mu_floor": mu_floor(lens.mu_empty)}
+    native = lens._native(request)
+    block = native.block_size(n_rays)
+    width = Tally.row_width(len(edges) - 1)
+
+    tally = Tally.empty(len(edges) - 1)
+    with progress_bar(field["count"], "bundles", progress) as advance_to:
+        for blocks in steps(range(-(-field["count"] // block)), most=_ROW_NUMBERS // width):
+            rows = np.empty((len(blocks), width))
+            native.survey(field, rules, edges, blocks.start, rows, request.threads)
+            tally += Tally.from_rows(rows)
+            advance_to(blocks.stop * block)
+
+    if not tally.counts.any():
+        raise ValueError(_all_rejected(tally, parameters))
+    return Histogram(edges, tally, (Run(lens, parameters, _core.VERSION),))
+
+
+def _field(parameters: dict[str, Any]) -> dict[str, Any]:
+    """The core's description of where the bundles go."""
+    half_width, centre, count = (parameters[key] for key in ("half_width", "centre", "n_bundles"))
+    if (np.abs(centre) + half_width > arguments.MAX_LENGTH).any():
+        raise ValueError("centre and half_width must keep the field within ±1e70")
+    columns, rows = _grid_shape(count, half_width) if parameters["sampling"] == "grid" else (0, 0)
+    return {
+        "centre": centre,
+        "half_width": half_width,
+        "count": columns * rows or count,
+        "columns": columns,
+        "rows": rows,
+        "seed": parameters["seed"] or 0,
+    }
+
+
+def _grid_shape(count: int, half_width: Pair) -> tuple[int, int]:
+    """The columns and rows of about `count` nearly square cells."""
+    columns = min(max(round(math.sqrt(count * half_width[0] / half_width[1])), 1), count)
+    return columns, max(round(count / columns), 1)
+
+
+def _all_rejected(tally: Tally, parameters: dict[str, Any]) -> str:
+    why = {
+        "x_cut": f"within x_cut = {parameters['x_cut']:g} Einstein radii of a lens "
+        "(widen the field or lower x_cut)",
+        "invalid": "invalid, with a point mass inside or a source of no area (lower the radius)",
+        "demagnified": "demagnified or mirrored (the lens is too strong for bundles here)",
+    }
+    counts = zip(REASONS, tally.rejected, strict=True)
+    reasons = "; ".join(f"{count:,} {why[reason]}" for reason, count in counts if count)
+    return f"every bundle was rejected: {reasons}"

@@ -1,0 +1,1 @@
+"""Mass distributions. Each wraps one model of the C core."""

@@ -1,0 +1,137 @@
+"""What all lenses share: they are immutable values that can be added, pickled and saved."""
+
+import hashlib
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fastrbm import _core, arguments
+
+SOLVERS = ("auto", "direct")
+
+
+class Request(NamedTuple):
+    """How one call wants its deflections computed."""
+
+    solver: str
+    tol: float
+    threads: int
+
+
+def prepare(lens: Any, solver: Any, tol: Any, threads: Any) -> Request:
+    """Checks the arguments that every tracing call takes."""
+    if not isinstance(lens, Lens):
+        raise TypeError(f"lens must be a lens, such as PointMasses(...), not {type(lens).__name__}")
+    return Request(
+        arguments.choice("solver", solver, SOLVERS),
+        arguments.number("tol", tol, 1e-13, 1e-3),
+        arguments.threads(threads),
+    )
+
+
+class Lens:
+    """The base of every lens. `a + b` puts two lenses in one plane."""
+
+    # Saved files name a lens by its class, and `_fields` are the attributes that make it again.
+    _kinds: ClassVar[dict[str, type["Lens"]]] = {}
+    _fields: ClassVar[tuple[str, ...]]
+
+    def __init_subclass__(cls) -> None:
+        Lens._kinds.setdefault(cls.__name__, cls)
+
+    @property
+    def mu_empty(self) -> float:
+        """The empty beam's magnification: 1, unless negative sheets take out the mean density."""
+        return 1 / (1 - self._empty_kappa) ** 2
+
+    @property
+    def _empty_kappa(self) -> float:
+        """The convergence of a beam that meets no matter."""
+        return 0.0
+
+    def _native(self, request: Request) -> _core.Handle:
+        """This lens in the C core."""
+        raise NotImplementedError
+
+    def _joined(self, other: "Lens") -> "Lens | None":
+        """One lens of this kind that stands for both, if there is one."""
+        return None
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+
+    def _state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> "Lens":
+        return cls(**state)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        digest = hashlib.sha256(type(self).__name__.encode())
+        for value in self._state().values():
+            for item in value if isinstance(value, tuple) else [value]:
+                if isinstance(item, np.ndarray):
+                    digest.update(repr(item.shape).encode())
+                    digest.update(item.data)
+                else:
+                    digest.update(repr(getattr(item, "_fingerprint", item)).encode())
+        return digest.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lens) and self._fingerprint == other._fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self._fingerprint)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._restore, (self._state(),)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"lenses are immutable; make a new one instead of setting {name}")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self._state().values()))})"
+
+    def __add__(self, other: "Lens") -> "Lens":
+        if not isinstance(other, Lens):
+            return NotImplemented
+        parts: list[Lens] = []
+        for part in (*_parts(self), *_parts(other)):
+            for index, earlier in enumerate(parts):
+                if (joined := earlier._joined(part)) is not None:
+                    parts[index] = joined
+                    break
+            else:
+                parts.append(part)
+        return parts[0] if len(parts) == 1 else Sum(tuple(parts))
+
+    def __radd__(self, other: int) -> "Lens":
+        """Lets the built-in `sum` start from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+
+class Sum(Lens):
+    """Several lenses in one plane, as made by `+`."""
+
+    _fields = ("parts",)
+    parts: tuple[Lens, ...]
+
+    def __init__(self, parts: tuple[Lens, ...]) -> None:
+        self._set(parts=tuple(parts))
+
+    @property
+    def _empty_kappa(self) -> float:
+        return sum(part._empty_kappa for part in self.parts)
+
+    def _native(self, request: Request) -> _core.Handle:
+        return _core.total([part._native(request) for part in self.parts])
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+def _parts(lens: Lens) -> tuple[Lens, ...]:
+    return lens.parts if isinstance(lens, Sum) else (lens,)

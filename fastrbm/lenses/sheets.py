@@ -1,0 +1,37 @@
+"""Uniform convergence and shear, about the origin."""
+
+from fastrbm import _core, arguments
+from fastrbm.lenses.base import Lens, Request
+
+
+class Sheet(Lens):
+    """A uniform sheet of matter: α = κ x. A negative one takes out a mean density."""
+
+    _fields = ("kappa",)
+    kappa: float
+
+    def __init__(self, kappa: float) -> None:
+        self._set(kappa=arguments.number("kappa", kappa))
+
+    @property
+    def _empty_kappa(self) -> float:
+        return min(self.kappa, 0.0)
+
+    def _native(self, request: Request) -> _core.Handle:
+        return _core.sheet(self.kappa, 0.0, 0.0)
+
+
+class Shear(Lens):
+    """An external shear: α = (γ₁ x + γ₂ y, γ₂ x − γ₁ y)."""
+
+    _fields = ("gamma1", "gamma2")
+    gamma1: float
+    gamma2: float
+
+    def __init__(self, gamma1: float, gamma2: float = 0.0) -> None:
+        self._set(
+            gamma1=arguments.number("gamma1", gamma1), gamma2=arguments.number("gamma2", gamma2)
+        )
+
+    def _native(self, request: Request) -> _core.Handle:
+        return _core.sheet(0.0, self.gamma1, self.gamma2)

@@ -1,0 +1,5 @@
+"""Drawing results. These modules need the `plot` extra, and are imported only when used."""
+
+from fastrbm.installation import require
+
+require("matplotlib")

@@ -1,0 +1,81 @@
+"""Magnification probability histograms on log axes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fastrbm import arguments
+from fastrbm.arguments import Floats
+from fastrbm.histograms.histogram import Histogram
+from fastrbm.plots.canvas import axes_or_new, panels
+
+_GUIDE = r"$\propto\mu^{-2}$"
+_MOST_STEPS = 80
+
+
+def histogram_figure(histogram: Histogram) -> Figure:
+    """The tail and the peak, side by side."""
+    figure, (tail, peak) = panels(2)
+    histogram.plot(tail)
+    histogram.plot(peak, against="mu-1")
+    figure.suptitle(f"{histogram.lens!r}: mean μ = {histogram.mean:.5g}", wrap=True)
+    return figure
+
+
+def draw_histogram(h: Histogram, ax: Axes | None, against: str, style: dict[str, Any]) -> Axes:
+    """Draws the probability per decade, which has the same slope whatever the bins are."""
+    arguments.choice("against", against, ("mu", "mu-1"))
+    ax = axes_or_new(ax)
+    origin = 0.0 if against == "mu" else h.parameters.get("mu_empty", 1.0)
+    name = r"\mu" if against == "mu" else rf"\mu - {origin:.4g}"
+    ax.set(
+        xscale="log", yscale="log", xlabel=f"${name}$", ylabel=f"probability per dex of ${name}$"
+    )
+
+    edges, height, error = _per_decade(h.edges - origin, h.probability, h.error)
+    if not height.any():
+        ax.text(0.5, 0.5, "no probability on this axis", ha="center", transform=ax.transAxes)
+        return ax
+    filled = height > 0
+    middles = np.sqrt(edges[:-1] * edges[1:])[filled]
+    outline = np.repeat(np.where(filled, height, np.nan), 2)
+    (line,) = ax.plot(np.repeat(edges, 2)[1:-1], outline, **style)
+    low = np.maximum(height - error, height / 10)
+    ax.vlines(middles, low[filled], (height + error)[filled], color=line.get_color(), linewidth=0.8)
+    if against == "mu":
+        _draw_guide(ax, middles, height[filled])
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(frameon=False)
+    return ax
+
+
+def _per_decade(edges: Floats, probability: Floats, error: Floats) -> tuple[Floats, Floats, Floats]:
+    """Crops to the filled bins that a log axis can show, and joins those too narrow to see."""
+    filled = np.flatnonzero((probability > 0) & (edges[:-1] > 0))
+    if not len(filled):
+        return edges[:0], edges[:0], edges[:0]
+    first, end = filled[0], filled[-1] + 1
+    logs = np.log10(edges[first : end + 1])
+    kept = [0]
+    for index in range(1, len(logs)):
+        if (
+            logs[index] - logs[kept[-1]] >= (logs[-1] - logs[0]) / _MOST_STEPS
+            or index == end - first
+        ):
+            kept.append(index)
+    widths = np.diff(logs[kept])
+    height = np.add.reduceat(probability[first:end], kept[:-1]) / widths
+    spread = np.sqrt(np.add.reduceat(error[first:end] ** 2, kept[:-1])) / widths
+    return edges[first : end + 1][kept], height, spread
+
+
+def _draw_guide(ax: Axes, mu: Floats, height: Floats) -> None:
+    """The slope that the tail tends to, once for each axes, a little above the data."""
+    tail = mu >= 3
+    if not tail.any() or _GUIDE in ax.get_legend_handles_labels()[1]:
+        return
+    ends = np.array([2, mu[-1] * 1.2])
+    level = 2 * np.median((height * mu**2)[tail][:8])
+    ax.plot(ends, level / ends**2, "--", color="0.4", linewidth=1, label=_GUIDE)

@@ -1,0 +1,61 @@
+"""Rays and bundles through a lens, at points that the caller chooses.
+
+Every call takes `threads` (None for all that the process may use), `solver` and `tol`.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrbm import arguments
+from fastrbm.arguments import Floats
+from fastrbm.bundles import Bundles
+from fastrbm.lenses.base import Lens, Request, prepare
+
+
+def deflect(
+    lens: Lens, x: ArrayLike, *, threads: int | None = None, solver: str = "auto", tol: float = 1e-9
+) -> Floats:
+    """The deflection α at points `x` of shape (..., 2). A ray that hits a point mass gets NaN."""
+    return _trace_rays(lens, x, False, prepare(lens, solver, tol, threads))
+
+
+def trace(
+    lens: Lens, x: ArrayLike, *, threads: int | None = None, solver: str = "auto", tol: float = 1e-9
+) -> Floats:
+    """The source positions y = x − α(x) of points `x` of shape (..., 2)."""
+    return _trace_rays(lens, x, True, prepare(lens, solver, tol, threads))
+
+
+def _trace_rays(lens: Lens, x: ArrayLike, to_source: bool, request: Request) -> Floats:
+    points = arguments.points("x", x)
+    out = np.empty(points.shape)
+    lens._native(request).trace_rays(points, out, to_source, request.threads)
+    return out
+
+
+def trace_bundles(
+    lens: Lens,
+    centres: ArrayLike,
+    *,
+    radius: float = 0.01,
+    n_rays: int = 8,
+    shapes: bool = False,
+    threads: int | None = None,
+    solver: str = "auto",
+    tol: float = 1e-9,
+) -> Bundles:
+    """Traces a ring of `n_rays` rays around each of `centres`, of shape (..., 2).
+
+    With `shapes`, the result also has each source polygon and the distortion that fits it.
+    """
+    request = prepare(lens, solver, tol, threads)
+    points = arguments.points("centres", centres)
+    radius, n_rays = arguments.ring(radius, n_rays)
+    shape = points.shape[:-1]
+    mu, area, nearest = np.empty(shape), np.empty(shape), np.empty(shape)
+    source = np.empty(points.shape)
+    change = np.empty((*shape, n_rays, 2)) if shapes else None
+    lens._native(request).trace_bundles(
+        points, radius, n_rays, mu, source, area, nearest, change, request.threads
+    )
+    return Bundles(mu, source, area, nearest, radius, n_rays, lens.mu_empty, change)

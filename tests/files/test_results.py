@@ -1,0 +1,76 @@
+import json
+
+import h5py
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import SAMPLES
+
+import fastrbm as rbm
+
+
+@pytest.fixture
+def histogram():
+    lens = rbm.random_field(3, half_width=2, seed=1) + rbm.Sheet(-0.1) + rbm.Shear(0.1, 0.2)
+    return sum(rbm.bundle_mph(lens, half_width=5, n_bundles=5000, seed=s) for s in (2**64 - 1, 3))
+
+
+@pytest.fixture
+def saved(histogram, tmp_path):
+    histogram.save(tmp_path / "h.h5")
+    return tmp_path / "h.h5"
+
+
+def test_saved_histogram_loads_whole(histogram, saved):
+    loaded = rbm.load(saved)
+    assert loaded.runs == histogram.runs
+    assert json.dumps(loaded.summary()) == json.dumps(histogram.summary())
+    for name in ("edges", "counts", "probability", "error"):
+        assert_array_equal(getattr(loaded, name), getattr(histogram, name))
+
+
+def test_file_can_be_read_without_fastrbm(histogram, saved):
+    with h5py.File(saved) as file:
+        assert (file.attrs["format_version"], file.attrs["version"]) == (1, rbm.__version__)
+        assert_array_equal(file["result/probability"], histogram.probability)
+        assert file["result/runs/1/parameters"].attrs["seed"] == 3
+        assert file["result/runs/0/lens/parts/0/positions"].shape == (3, 2)
+
+
+def test_histogram_of_format_1_still_opens_and_can_be_run_again():
+    old = rbm.load(SAMPLES / "histogram-v1.h5")
+    assert old.lens == rbm.PointMasses([[0, 0], [2, 1]], [1, 0.5]) + rbm.Shear(0.1)
+    new = rbm.bundle_mph(old.lens, half_width=5, n_bundles=10_000, bins=old.edges, seed=old.seed)
+    assert_array_equal(old.counts, new.counts)
+    assert_allclose([old.mean, old.variance], [new.mean, new.variance], rtol=1e-11)
+    assert old.parameters.items() <= new.parameters.items()
+
+
+def test_csv_holds_every_bin_exactly(histogram, tmp_path):
+    histogram.save(tmp_path / "h.csv")
+    table = np.genfromtxt(tmp_path / "h.csv", delimiter=",", names=True)
+    assert_array_equal(table["mu_high"], histogram.edges[1:])
+    assert_array_equal(table["count"], histogram.counts)
+    assert_array_equal(table["probability"], histogram.probability)
+
+
+def test_newer_format_is_refused(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(ValueError, match=r"version 99.*upgrade"):
+        rbm.load(saved)
+
+
+def test_foreign_files_are_refused(tmp_path):
+    h5py.File(tmp_path / "other.h5", "w").close()
+    (tmp_path / "text.h5").write_text("x,y")
+    with pytest.raises(ValueError, match="not one that fastrbm wrote"):
+        rbm.load(tmp_path / "other.h5")
+    with pytest.raises(ValueError, match="not an HDF5 file"):
+        rbm.load(tmp_path / "text.h5")
+
+
+def test_truncated_file_is_refused(saved):
+    saved.write_bytes(saved.read_bytes()[:3000])
+    with pytest.raises(ValueError, match=r"h\.h5 is truncated or damaged"):
+        rbm.load(saved)

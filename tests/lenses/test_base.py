@@ -1,0 +1,64 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fastrbm as rbm
+
+LENSES = [
+    rbm.random_field(3, half_width=1, seed=1),
+    rbm.PointMasses([[4, 4]], 2),
+    rbm.Sheet(-0.25),
+    rbm.Shear(0.1, 0.2),
+]
+
+
+def test_deflections_of_a_sum_add():
+    x = [[2, 1], [-3, 0.5]]
+    assert_allclose(rbm.deflect(sum(LENSES), x), sum(rbm.deflect(lens, x) for lens in LENSES))
+
+
+@pytest.mark.parametrize("lens", [*LENSES, sum(LENSES)], ids=repr)
+def test_a_used_lens_pickles_and_cannot_be_changed(lens):
+    alpha = rbm.deflect(lens, [2, 1])
+    copy = pickle.loads(pickle.dumps(lens))
+    assert copy == lens != rbm.Sheet(7)
+    assert (rbm.deflect(copy, [2, 1]) == alpha).all()
+    with pytest.raises(AttributeError, match="immutable"):
+        lens.kappa = 1
+
+
+def test_point_masses_keep_their_own_read_only_copy():
+    positions = np.ones((2, 2))
+    lens = rbm.PointMasses(positions)
+    positions[:] = 0
+    assert (lens.positions == 1).all()
+    with pytest.raises(ValueError, match="read-only"):
+        lens.masses[0] = 2
+
+
+def test_only_negative_sheets_lower_the_empty_beam():
+    assert (LENSES[0] + rbm.Sheet(0.5) + rbm.Shear(0.3)).mu_empty == 1
+    assert sum(LENSES).mu_empty == pytest.approx(0.64)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: rbm.PointMasses([[0, 0], [0, np.nan]]), r"positions\[1, 1\] is nan"),
+        (lambda: rbm.PointMasses([[np.inf, 0]]), "positions"),
+        (lambda: rbm.PointMasses([[0, 0, 0]]), "positions must have shape"),
+        (lambda: rbm.PointMasses([[0, 0], [1, 1]], [1, -1]), r"masses\[1\] is -1"),
+        (lambda: rbm.PointMasses([[0, 0]], np.nan), "masses"),
+        (lambda: rbm.PointMasses([[0, 0]], [1, 2]), "masses must be one number or"),
+        (lambda: rbm.Sheet(np.nan), "kappa"),
+        (lambda: rbm.Shear(0, np.inf), "gamma2"),
+        (lambda: rbm.random_field(-1, half_width=1), "^n must"),
+        (lambda: rbm.random_field(1, half_width=0), "half_width"),
+        (lambda: rbm.random_field(1, half_width=1, seed=-1), "seed"),
+    ],
+)
+def test_bad_lenses_are_refused_by_name(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()
