@@ -1,0 +1,46 @@
+/* The baseline: the obvious loops, built with -O3 -march=native -ffast-math -fopenmp. */
+#include <math.h>
+#include <stdint.h>
+
+typedef struct {
+    int64_t count;
+    const double *x, *y, *mass;
+} lenses;
+
+static inline void deflect_ray(const lenses *l, double x, double y, double *alpha) {
+    double ax = 0, ay = 0;
+    for (int64_t j = 0; j < l->count; j++) {
+        double dx = x - l->x[j], dy = y - l->y[j], s = l->mass[j] / (dx * dx + dy * dy);
+        ax += s * dx;
+        ay += s * dy;
+    }
+    alpha[0] = ax;
+    alpha[1] = ay;
+}
+
+void deflect(const lenses *l, int64_t count, const double *x, double *alpha) {
+#pragma omp parallel for
+    for (int64_t i = 0; i < count; i++)
+        deflect_ray(l, x[2 * i], x[2 * i + 1], alpha + 2 * i);
+}
+
+/* Nine rays each: the centre and a ring of eight. */
+void bundles(const lenses *l, int64_t count, const double *x, double radius, double *mu) {
+    double ring[9][2] = {{0}};
+    for (int k = 0; k < 8; k++) {
+        ring[k][0] = radius * cos(k * M_PI / 4);
+        ring[k][1] = radius * sin(k * M_PI / 4);
+    }
+#pragma omp parallel for
+    for (int64_t i = 0; i < count; i++) {
+        double alpha[9][2], s[8][2], area = 0;
+        for (int k = 0; k < 9; k++)
+            deflect_ray(l, x[2 * i] + ring[k][0], x[2 * i + 1] + ring[k][1], alpha[k]);
+        for (int k = 0; k < 8; k++)
+            for (int axis = 0; axis < 2; axis++)
+                s[k][axis] = ring[k][axis] - alpha[k][axis] + alpha[8][axis];
+        for (int k = 0; k < 8; k++)
+            area += s[k][0] * s[(k + 1) % 8][1] - s[k][1] * s[(k + 1) % 8][0];
+        mu[i] = 4 * sqrt(2) * radius * radius / area;
+    }
+}

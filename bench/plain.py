@@ -1,0 +1,40 @@
+"""Builds plain.c for this very CPU, and calls it."""
+
+import ctypes
+import functools
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    source = Path(__file__).with_suffix(".c")
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp", "-fPIC"]
+        subprocess.run(["cc", *flags, "-c", source, "-o", "plain.o"], cwd=folder, check=True)
+        # Linking with -ffast-math would switch the whole process to flushing subnormals.
+        link = ["cc", "-shared", "-fopenmp", "plain.o", "-o", "plain.so", "-lm"]
+        subprocess.run(link, cwd=folder, check=True)
+        return ctypes.CDLL(f"{folder}/plain.so")
+
+
+def _call(name, lens, *values):
+    columns = np.vstack([lens.positions.T, lens.masses]).copy(order="C")
+    lenses = np.array([len(lens), *(column.ctypes.data for column in columns)])
+    kinds = {int: ctypes.c_int64, float: ctypes.c_double, np.ndarray: lambda array: array.ctypes}
+    getattr(_library(), name)(*(kinds[type(value)](value) for value in (lenses, *values)))
+
+
+def deflect(lens, x):
+    alpha = np.empty_like(x)
+    _call("deflect", lens, len(x), x, alpha)
+    return alpha
+
+
+def bundles(lens, centres, radius=0.01):
+    mu = np.empty(len(centres))
+    _call("bundles", lens, len(centres), centres, radius, mu)
+    return mu
