@@ -1,6 +1,7 @@
 /* The baseline: the obvious loops, built with -O3 -march=native -ffast-math -fopenmp. */
 #include <math.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 typedef struct {
     int64_t count;
@@ -42,5 +43,30 @@ void bundles(const lenses *l, int64_t count, const double *x, double radius, dou
         for (int k = 0; k < 8; k++)
             area += s[k][0] * s[(k + 1) % 8][1] - s[k][1] * s[(k + 1) % 8][0];
         mu[i] = 4 * sqrt(2) * radius * radius / area;
+    }
+}
+
+/* Shoots a side x side grid through `region` onto a map of half-width `width`. */
+void shoot(const lenses *l, const double *region, int64_t side, double width, int64_t n_pix,
+           int64_t *counts) {
+    double step_x = (region[1] - region[0]) / side, step_y = (region[3] - region[2]) / side;
+#pragma omp parallel
+    {
+        uint32_t *mine = calloc(n_pix * n_pix, sizeof *mine);
+#pragma omp for
+        for (int64_t j = 0; j < side; j++)
+            for (int64_t i = 0; i < side; i++) {
+                double x = region[0] + (i + 0.5) * step_x, y = region[2] + (j + 0.5) * step_y;
+                double alpha[2];
+                deflect_ray(l, x, y, alpha);
+                double u = (x - alpha[0] + width) * n_pix / (2 * width);
+                double v = (y - alpha[1] + width) * n_pix / (2 * width);
+                if (u >= 0 && u < n_pix && v >= 0 && v < n_pix)
+                    mine[(int64_t)v * n_pix + (int64_t)u]++;
+            }
+#pragma omp critical
+        for (int64_t k = 0; k < n_pix * n_pix; k++)
+            counts[k] += mine[k];
+        free(mine);
     }
 }

@@ -38,3 +38,12 @@ def bundles(lens, centres, radius=0.01):
     mu = np.empty(len(centres))
     _call("bundles", lens, len(centres), centres, radius, mu)
     return mu
+
+
+def shoot(lens, reach, half_width, n_pix, rays_per_pixel):
+    """The map from rays within `reach` of the origin on each axis, and the number of rays."""
+    side = round(reach / half_width * n_pix * rays_per_pixel**0.5)
+    counts = np.zeros((n_pix, n_pix), np.int64)
+    region = np.array([-1.0, 1, -1, 1]) * reach
+    _call("shoot", lens, region, side, float(half_width), n_pix, counts)
+    return counts / rays_per_pixel, side**2

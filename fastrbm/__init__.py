@@ -11,7 +11,9 @@ except ModuleNotFoundError as error:
         "run `pip install -e .` in it, or start Python from another folder"
     ) from error
 
+from fastrbm import analytic
 from fastrbm.bundles import Bundles
+from fastrbm.deficit import magnification_deficit
 from fastrbm.files.lens_tables import read_lenses
 from fastrbm.files.results import load
 from fastrbm.histograms.histogram import Histogram
@@ -21,20 +23,26 @@ from fastrbm.lenses.base import Lens
 from fastrbm.lenses.fields import random_field
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.sheets import Shear, Sheet
+from fastrbm.maps.map import MagnificationMap
+from fastrbm.maps.mapping import magnification_map
 from fastrbm.tracing import deflect, trace, trace_bundles
 
 __all__ = [
     "Bundles",
     "Histogram",
     "Lens",
+    "MagnificationMap",
     "PointMasses",
     "Shear",
     "Sheet",
     "__version__",
+    "analytic",
     "build_info",
     "bundle_mph",
     "deflect",
     "load",
+    "magnification_deficit",
+    "magnification_map",
     "random_field",
     "read_lenses",
     "trace",

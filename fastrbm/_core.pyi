@@ -1,7 +1,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from numpy.typing import NDArray
+
 from fastrbm.arguments import Floats
+from fastrbm.maps.grid import Grid
+from fastrbm.maps.tiling import Tiling
 
 VERSION: str
 
@@ -28,6 +32,9 @@ class Handle:
         first_block: int,
         rows: Floats,
         threads: int,
+    ) -> None: ...
+    def shoot(
+        self, tiling: Tiling, first: int, end: int, grid: Grid, counts: NDArray[Any], threads: int
     ) -> None: ...
 
 def build() -> dict[str, Any]: ...

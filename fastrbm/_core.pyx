@@ -8,7 +8,7 @@ from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_Occurred
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from fastrbm._csrc cimport *
 
@@ -38,6 +38,19 @@ cdef double *data(object array) except? NULL:
     cdef double *start = <double *>view.buf
     PyBuffer_Release(&view)
     return start
+
+
+cdef rbm_lattice lattice_of(object tiling) except *:
+    cdef rbm_lattice lattice
+    lattice.origin, lattice.step, lattice.region = tiling.origin, tiling.step, tiling.region
+    lattice.n_tiles = len(tiling.tiles)
+    lattice.tiles = <rbm_tile *>data(tiling.tiles)
+    return lattice
+
+
+cdef rbm_pixels pixels_of(object grid) except *:
+    x_min, x_max, y_min, y_max = grid.extent
+    return rbm_pixels(x_min, x_max, y_min, y_max, grid.n_pix[0], grid.n_pix[1])
 
 
 cdef class Handle:
@@ -91,6 +104,17 @@ cdef class Handle:
         with nogil:
             status = rbm_survey_run(
                 self.lens, &survey, first_block, n_blocks, out, muster(&crew, threads))
+        check(status)
+
+    def shoot(self, tiling, int64_t first, int64_t end, grid, counts, int threads):
+        cdef Crew crew
+        cdef rbm_status status
+        cdef rbm_lattice lattice = lattice_of(tiling)
+        cdef rbm_pixels pixels = pixels_of(grid)
+        cdef uint64_t *out = <uint64_t *>data(counts)
+        with nogil:
+            status = rbm_shoot(
+                self.lens, &lattice, first, end, &pixels, out, muster(&crew, threads))
         check(status)
 
 

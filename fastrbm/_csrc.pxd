@@ -71,3 +71,23 @@ cdef extern from "tracing/survey.h" nogil:
     rbm_status rbm_survey_run(
         const rbm_lens *lens, const rbm_survey *survey, int64_t first_block, int64_t n_blocks,
         double *rows, const rbm_team *team)
+
+
+cdef extern from "maps/map.h" nogil:
+    ctypedef struct rbm_pixels:
+        double x_min, x_max, y_min, y_max
+        int64_t nx, ny
+
+    ctypedef struct rbm_tile:
+        pass
+
+    ctypedef struct rbm_lattice:
+        double origin[2]
+        double step[2][2]
+        double region[4]
+        int64_t n_tiles
+        const rbm_tile *tiles
+
+    rbm_status rbm_shoot(
+        const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
+        const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team)

@@ -44,6 +44,19 @@ def one_lens_source_area(mu):
     return np.pi * (x - 1 / x) ** 2
 
 
+def pixel_means(function, m, n=8):
+    """The mean of function(x, y) over each pixel of a map, by the midpoint rule."""
+    ny, nx = m.mu.shape
+    x = np.linspace(*m.extent[:2], 2 * n * nx + 1)[1::2]
+    y = np.linspace(*m.extent[2:], 2 * n * ny + 1)[1::2]
+    return function(*np.meshgrid(x, y)).reshape(ny, n, nx, n).mean((1, 3))
+
+
+def point_lens(x, y):
+    u2 = x**2 + y**2
+    return (u2 + 2) / np.sqrt(u2 * (u2 + 4))
+
+
 def python(script, timeout=120, **settings):
     """Runs a script in a fresh interpreter, and gives what it printed."""
     done = subprocess.run(

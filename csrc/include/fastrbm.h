@@ -92,6 +92,16 @@ RBM_API rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count,
                                           const double *centres, double radius, int64_t n_rays,
                                           const rbm_bundle_results *results);
 
+/* A map of the source plane, indexed [iy * nx + ix], with row 0 at y_min. */
+typedef struct rbm_pixels {
+    double x_min, x_max, y_min, y_max;
+    int64_t nx, ny;
+} rbm_pixels;
+
+/* Traces `count` rays, and adds 1 to the pixel where each lands. Threads may share `counts`. */
+RBM_API rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const double *x,
+                                    const rbm_pixels *pixels, uint64_t *counts);
+
 #ifdef __cplusplus
 }
 #endif

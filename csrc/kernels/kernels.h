@@ -4,6 +4,8 @@
 #define RBM_KERNELS_H
 
 #include "lenses/lens.h"
+#include "maps/counter.h"
+#include "maps/map.h"
 #include "tracing/bins.h"
 #include "tracing/survey.h"
 
@@ -29,6 +31,9 @@ typedef struct rbm_kernels {
     void (*draw)(const rbm_field *field, int64_t first, int64_t count, double *x, double *y);
     void (*tally)(const rbm_rules *rules, const rbm_bins *bins, int64_t count,
                   const rbm_measures *bundles, double *row);
+    void (*lay_patch)(const double *patch_x, const double *patch_y, double x0, double y0, double *x,
+                      double *y);
+    void (*collect)(const rbm_rays *rays, rbm_counter *counter);
 } rbm_kernels;
 
 extern const rbm_kernels rbm_kernels_baseline, rbm_kernels_avx2, rbm_kernels_avx512;

@@ -5,6 +5,7 @@
 #include "kernels/points.h"
 #include "kernels/polygons.h"
 #include "kernels/sampling.h"
+#include "kernels/shooting.h"
 #include "kernels/tally.h"
 
 #define KERNEL_TABLE(isa)                                                                          \
@@ -14,4 +15,6 @@
      .points_change = points_change,                                                               \
      .measure = measure,                                                                           \
      .draw = draw,                                                                                 \
-     .tally = tally}
+     .tally = tally,                                                                               \
+     .lay_patch = lay_patch,                                                                       \
+     .collect = collect}

@@ -74,8 +74,7 @@ rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radi
                            int64_t count, int workers) {
     *tracer =
         (rbm_tracer){.lens = lens, .n_rays = n_rays, .task_size = rbm_task_size(lens, n_rays)};
-    tracer->batch_size = rbm_min(
-        tracer->task_size, whole_packets_within((double)BATCH_RAYS / (double)rbm_max(n_rays, 1)));
+    tracer->batch_size = whole_packets_within((double)BATCH_RAYS / (double)rbm_max(n_rays, 1));
 
     int64_t size = rbm_round_up(rbm_min(count, tracer->batch_size), RBM_PACKET);
     int64_t numbers = (size + RBM_PACKET) * (n_rays ? 9 + 4 * n_rays : 4);

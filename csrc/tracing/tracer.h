@@ -33,7 +33,7 @@ rbm_status rbm_ring_check(double radius, int64_t n_rays);
 
 int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays);
 
-/* Prepares for `count` rays or bundles in all. */
+/* Prepares for batches of at most `count` rays or bundles. */
 rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radius, int64_t n_rays,
                            int64_t count, int workers);
 void rbm_tracer_close(rbm_tracer *tracer);

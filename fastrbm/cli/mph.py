@@ -6,7 +6,7 @@ import fastrbm as rbm
 from fastrbm import arguments
 from fastrbm.cli import options as shared
 from fastrbm.cli.options import Commands, count, given
-from fastrbm.cli.output import add_output_options, check_outputs, deliver
+from fastrbm.cli.output import add_output_options, check_delivery, deliver
 
 
 def register(commands: Commands) -> None:
@@ -20,6 +20,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--x-cut", type=float, help="reject within this many Einstein radii (default: 1.01)"
     )
+    parser.add_argument("--max-error", type=float, help="sets x-cut: 0.05 gives 2.09")
     parser.add_numbers("--bins", "a count (default: 121), or the edges")
     parser.add_argument("--weight", choices=["area", "none"], help="default: area")
     parser.add_argument("--sampling", choices=["random", "grid"], help="default: random")
@@ -29,10 +30,10 @@ def register(commands: Commands) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    check_outputs([options.lenses], options.out, plot=options.plot)
+    check_delivery(rbm.Histogram, [options.lenses], options)
     options.seed = arguments.seed(options.seed)
     names = (
-        "half_width centre n_bundles radius n_rays x_cut bins weight sampling seed "
+        "half_width centre n_bundles radius n_rays x_cut max_error bins weight sampling seed "
         "threads solver tol progress"
     )
     deliver(rbm.bundle_mph(shared.lens_from(options), **given(options, names)), options)

@@ -8,6 +8,7 @@ from typing import Any
 
 from fastrbm.cli.options import Parser
 from fastrbm.files.atomic import check_writable
+from fastrbm.files.results import writer_for
 
 
 def add_output_options(parser: Parser, formats: str) -> None:
@@ -37,6 +38,12 @@ def check_outputs(inputs: Iterable[str | None], *files: str | None, plot: str | 
         taken[path] = "another output"
 
 
+def check_delivery(kind: type, inputs: Iterable[str | None], options: argparse.Namespace) -> None:
+    if options.out is not None:
+        writer_for(kind, options.out)
+    check_outputs(inputs, options.out, plot=options.plot)
+
+
 def deliver(result: Any, options: argparse.Namespace) -> None:
     """Saves first, and prints the summary even if saving fails, so that a run is never all lost."""
     try:
@@ -50,9 +57,9 @@ def deliver(result: Any, options: argparse.Namespace) -> None:
 
 def draw(result: Any, path: str) -> None:
     from fastrbm.plots.canvas import save_figure
-    from fastrbm.plots.histograms import histogram_figure
+    from fastrbm.plots.overviews import overview
 
-    save_figure(histogram_figure(result), path)
+    save_figure(overview(result), path)
 
 
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:

@@ -25,7 +25,8 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         target = _target(path)
         draft = _draft_beside(target)
         try:
-            with draft.open("xb+") as file:
+            draft.touch(exist_ok=False)
+            with draft.open("rb+") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -1,17 +1,33 @@
 """Formats for other programs."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from numpy.typing import NDArray
-
 from fastrbm.arguments import PathLike
 from fastrbm.files.atomic import replacing
+from fastrbm.files.columns import write_columns
+from fastrbm.histograms.histogram import Histogram
+from fastrbm.installation import require
+from fastrbm.maps.map import MagnificationMap
 
 
-def write_csv(path: PathLike, columns: Mapping[str, NDArray[Any]]) -> None:
-    """A header line, then numbers with the fewest digits that read back exactly."""
+def histogram_to_csv(h: Histogram, path: PathLike) -> None:
+    columns = h.edges[:-1], h.edges[1:], h.counts, h.probability, h.error, h.density
+    write_columns(path, "mu_low,mu_high,count,probability,error,density", columns)
+
+
+def map_to_fits(m: MagnificationMap, path: PathLike) -> None:
+    """One image, with linear world coordinates in the lens's unit of length."""
+    image = require("astropy.io.fits").PrimaryHDU(m.mu)
+    for axis, name, centres, (low, high) in [
+        (1, "X", m.x, m.extent[:2]),
+        (2, "Y", m.y, m.extent[2:]),
+    ]:
+        image.header[f"CTYPE{axis}"] = name, "source-plane coordinate"
+        image.header[f"CRPIX{axis}"] = 1.0
+        image.header[f"CRVAL{axis}"] = centres[0]
+        image.header[f"CDELT{axis}"] = (high - low) / len(centres)
+    image.header["BTYPE"] = "magnification"
+    image.header["CREATOR"] = f"fastrbm {m.run.version}"
+    image.header["METHOD"] = m.parameters["method"]
+    image.header["RAYSPIX"] = m.parameters["rays_per_pixel"], "per unlensed pixel"
+    image.header["HISTORY"] = ascii(m.lens)
     with replacing(path) as file:
-        file.write(f"{','.join(columns)}\n".encode())
-        for row in zip(*(column.tolist() for column in columns.values()), strict=True):
-            file.write(f"{','.join(map(repr, row))}\n".encode())
+        image.writeto(file, checksum=True)

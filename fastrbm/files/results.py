@@ -1,21 +1,46 @@
 """fastrbm's own file format, which docs/files.md describes."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from fastrbm import _core
 from fastrbm.arguments import PathLike
+from fastrbm.files import exports
 from fastrbm.files.atomic import replacing
-from fastrbm.histograms.histogram import Histogram, Run
+from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import Tally
+from fastrbm.installation import require
+from fastrbm.maps.map import MagnificationMap
+from fastrbm.provenance import Run
 
 FORMAT_VERSION = 1
-_CLASSES = {cls.__name__: cls for cls in (Histogram, Run, Tally)}
+_CLASSES = {cls.__name__: cls for cls in (Histogram, MagnificationMap, Run, Tally)}
 # Derived values, stored so that any HDF5 reader finds them. `load` works them out afresh.
 _FOR_OTHER_READERS = {Histogram: ("counts", "probability", "error", "density", "mean", "variance")}
+_FORMATS = {".csv": "CSV", ".fits": "FITS", ".fit": "FITS"}
+_EXPORTS: dict[tuple[type, str], Callable[[Any, PathLike], None]] = {
+    (Histogram, "CSV"): exports.histogram_to_csv,
+    (MagnificationMap, "FITS"): exports.map_to_fits,
+}
+
+
+def writer_for(kind: type, path: PathLike) -> Callable[[Any, PathLike], None]:
+    """What writes this kind of result to a file of this name, if anything can."""
+    if (export := _FORMATS.get(Path(path).suffix.lower())) is None:
+        return _write_hdf5
+    if (kind, export) not in _EXPORTS:
+        raise ValueError(f"cannot write {path}: a {kind.__name__} has no {export} form; use .h5")
+    if export == "FITS":
+        require("astropy")
+    return _EXPORTS[kind, export]
 
 
 def save(result: Any, path: PathLike) -> None:
+    writer_for(type(result), path)(result, path)
+
+
+def _write_hdf5(result: Any, path: PathLike) -> None:
     import h5py
 
     from fastrbm.files.records import write_record

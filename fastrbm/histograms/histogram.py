@@ -1,7 +1,6 @@
 """The magnification probability histogram."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,21 +9,13 @@ from numpy.typing import NDArray
 from fastrbm.arguments import Floats, PathLike
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
+from fastrbm.provenance import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Runs that differ in one of these measure different things, and cannot be merged.
 RULES = ("method", "weight", "x_cut", "radius", "n_rays", "sampling", "mu_empty")
-
-
-@dataclass(frozen=True)
-class Run:
-    """Where a result came from: the lens, the call's parameters and fastrbm's version."""
-
-    lens: Lens
-    parameters: dict[str, Any]
-    version: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,24 +142,13 @@ class Histogram:
         """Writes HDF5, which `load` reads back whole, or CSV if the name ends in .csv."""
         from fastrbm.files.results import save
 
-        if Path(path).suffix.lower() == ".csv":
-            self.to_csv(path)
-        else:
-            save(self, path)
+        save(self, path)
 
     def to_csv(self, path: PathLike) -> None:
         """Writes one row for each bin: mu_low, mu_high, count, probability, error, density."""
-        from fastrbm.files.exports import write_csv
+        from fastrbm.files.exports import histogram_to_csv
 
-        columns = {
-            "mu_low": self.edges[:-1],
-            "mu_high": self.edges[1:],
-            "count": self.counts,
-            "probability": self.probability,
-            "error": self.error,
-            "density": self.density,
-        }
-        write_csv(path, columns)
+        histogram_to_csv(self, path)
 
     def __repr__(self) -> str:
         return f"Histogram({len(self.counts)} bins, n_kept={self.n_kept:,}, mean={self.mean:.6g})"

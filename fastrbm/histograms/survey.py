@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import _core, arguments
+from fastrbm import analytic, arguments
 from fastrbm.arguments import Pair
 from fastrbm.bundles import X_CUT, mu_floor
-from fastrbm.histograms.bins import edges_from
-from fastrbm.histograms.histogram import Histogram, Run
+from fastrbm.histograms.bins import bundle_edges
+from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens, prepare
 from fastrbm.pacing import progress_bar, steps
+from fastrbm.provenance import Run
 
 MAX_BUNDLES = 2**53
 _ROW_NUMBERS = 2**20  # held at once, whatever the length of the run
@@ -27,7 +28,8 @@ def bundle_mph(
     centre: ArrayLike = (0, 0),
     radius: float = 0.01,
     n_rays: int = 8,
-    x_cut: float = X_CUT,
+    x_cut: float | None = None,
+    max_error: float | None = None,
     bins: ArrayLike | None = None,
     weight: str = "area",
     sampling: str = "random",
@@ -39,7 +41,8 @@ def bundle_mph(
 ) -> Histogram:
     """The magnification probability histogram of bundles within `half_width` of `centre`.
 
-    Bundles are rejected within `x_cut` Einstein radii of a lens, if invalid, and if demagnified.
+    Bundles are rejected within `x_cut` (1.01) Einstein radii of a lens, if invalid, and if
+    demagnified. `max_error` sets the x_cut at which a point mass's second image has that share.
     `weight="area"` counts each by its source's area, which gives the probability for a random
     source; "none" gives it for a random direction. `sampling="grid"` lays the regular grid that
     is nearest to `n_bundles`. `bins` is a count or the edges. `progress=None` shows a bar on a
@@ -54,7 +57,7 @@ def bundle_mph(
         "n_bundles": arguments.count("n_bundles", n_bundles, 1, MAX_BUNDLES),
         "radius": radius,
         "n_rays": n_rays,
-        "x_cut": arguments.number("x_cut", x_cut, 0),
+        "x_cut": _x_cut(x_cut, max_error),
         "weight": arguments.choice("weight", weight, ("area", "none")),
         "sampling": arguments.choice("sampling", sampling, ("random", "grid")),
         "seed": arguments.seed(seed) if sampling == "random" else None,
@@ -62,7 +65,7 @@ def bundle_mph(
         "solver": request.solver,
         "tol": request.tol,
     }
-    edges = arguments.frozen(edges_from(bins, lens.mu_empty))
+    edges = arguments.frozen(bundle_edges(bins, lens.mu_empty))
     field = _field(parameters)
     rules = {**parameters, "mu_floor": mu_floor(lens.mu_empty)}
     native = lens._native(request)
@@ -79,7 +82,15 @@ def bundle_mph(
 
     if not tally.counts.any():
         raise ValueError(_all_rejected(tally, parameters))
-    return Histogram(edges, tally, (Run(lens, parameters, _core.VERSION),))
+    return Histogram(edges, tally, (Run(lens, parameters),))
+
+
+def _x_cut(x_cut: float | None, max_error: float | None) -> float:
+    if max_error is None:
+        return X_CUT if x_cut is None else arguments.number("x_cut", x_cut, 0)
+    if x_cut is not None:
+        raise ValueError("max_error sets x_cut; give one of them, not both")
+    return float(analytic.x_cut(arguments.number("max_error", max_error, 1e-300, 0.5)))
 
 
 def _field(parameters: dict[str, Any]) -> dict[str, Any]:

@@ -29,6 +29,15 @@ class Tally:
         counts, rejected = zeros.astype(np.int64), np.zeros(len(REASONS), np.int64)
         return cls(counts, zeros, zeros, rejected, 0.0, 0.0, np.inf, -np.inf)
 
+    @classmethod
+    def of_values(cls, mu: Floats, edges: Floats) -> "Tally":
+        """Magnifications of equal weight, such as pixels."""
+        outside = np.count_nonzero(mu < edges[0]), np.count_nonzero(mu > edges[-1])
+        counts = np.concatenate([outside[:1], np.histogram(mu, edges)[0], outside[1:]])
+        weights = counts.astype(float)
+        moments = (mu.mean() - 1, mu.var() * mu.size, mu.min(), mu.max())
+        return cls(counts, weights, weights, np.zeros(len(REASONS), np.int64), *map(float, moments))
+
     @staticmethod
     def row_width(n_bins: int) -> int:
         return 8 + 3 * (n_bins + 2)

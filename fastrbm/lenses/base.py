@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from fastrbm import _core, arguments
+from fastrbm.lenses.outline import Outline
 
 SOLVERS = ("auto", "direct")
 
@@ -50,8 +51,18 @@ class Lens:
         """The convergence of a beam that meets no matter."""
         return 0.0
 
+    @property
+    def _seed(self) -> int | None:
+        """The seed of this lens's random field, if it has one."""
+        seeds = (getattr(part, "seed", None) for part in _parts(self))
+        return next((seed for seed in seeds if seed is not None), None)
+
     def _native(self, request: Request) -> _core.Handle:
         """This lens in the C core."""
+        raise NotImplementedError
+
+    def _outline(self) -> Outline:
+        """This lens from afar, which tells a map where its images can be."""
         raise NotImplementedError
 
     def _joined(self, other: "Lens") -> "Lens | None":
@@ -128,6 +139,9 @@ class Sum(Lens):
 
     def _native(self, request: Request) -> _core.Handle:
         return _core.total([part._native(request) for part in self.parts])
+
+    def _outline(self) -> Outline:
+        return sum((part._outline() for part in self.parts), Outline())
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))

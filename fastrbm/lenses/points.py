@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastrbm import _core, arguments
 from fastrbm.arguments import Floats
 from fastrbm.lenses.base import Lens, Request
+from fastrbm.lenses.outline import Outline
 
 
 class PointMasses(Lens):
@@ -51,6 +52,9 @@ class PointMasses(Lens):
 
     def _native(self, request: Request) -> _core.Handle:
         return self._handle
+
+    def _outline(self) -> Outline:
+        return Outline.of_masses(self.positions, self.masses)
 
     def _joined(self, other: Lens) -> Lens | None:
         if not isinstance(other, PointMasses):

@@ -1,7 +1,10 @@
 """Uniform convergence and shear, about the origin."""
 
+import numpy as np
+
 from fastrbm import _core, arguments
 from fastrbm.lenses.base import Lens, Request
+from fastrbm.lenses.outline import Outline
 
 
 class Sheet(Lens):
@@ -20,6 +23,9 @@ class Sheet(Lens):
     def _native(self, request: Request) -> _core.Handle:
         return _core.sheet(self.kappa, 0.0, 0.0)
 
+    def _outline(self) -> Outline:
+        return Outline(hessian=self.kappa * np.eye(2))
+
 
 class Shear(Lens):
     """An external shear: α = (γ₁ x + γ₂ y, γ₂ x − γ₁ y)."""
@@ -35,3 +41,6 @@ class Shear(Lens):
 
     def _native(self, request: Request) -> _core.Handle:
         return _core.sheet(0.0, self.gamma1, self.gamma2)
+
+    def _outline(self) -> Outline:
+        return Outline(hessian=np.array([[self.gamma1, self.gamma2], [self.gamma2, -self.gamma1]]))

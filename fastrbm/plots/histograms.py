@@ -4,24 +4,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from fastrbm import arguments
 from fastrbm.arguments import Floats
 from fastrbm.histograms.histogram import Histogram
-from fastrbm.plots.canvas import axes_or_new, panels
+from fastrbm.plots.canvas import axes_or_new
 
 _GUIDE = r"$\propto\mu^{-2}$"
 _MOST_STEPS = 80
-
-
-def histogram_figure(histogram: Histogram) -> Figure:
-    """The tail and the peak, side by side."""
-    figure, (tail, peak) = panels(2)
-    histogram.plot(tail)
-    histogram.plot(peak, against="mu-1")
-    figure.suptitle(f"{histogram.lens!r}: mean μ = {histogram.mean:.5g}", wrap=True)
-    return figure
 
 
 def draw_histogram(h: Histogram, ax: Axes | None, against: str, style: dict[str, Any]) -> Axes:

@@ -3,6 +3,8 @@ import json
 import h5py
 import numpy as np
 import pytest
+from astropy.io import fits
+from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import SAMPLES
 
@@ -74,3 +76,28 @@ def test_truncated_file_is_refused(saved):
     saved.write_bytes(saved.read_bytes()[:3000])
     with pytest.raises(ValueError, match=r"h\.h5 is truncated or damaged"):
         rbm.load(saved)
+
+
+def test_map_of_format_1_still_opens_and_can_be_made_again(tmp_path):
+    old = rbm.load(SAMPLES / "map-v1.h5")
+    new = rbm.magnification_map(old.lens, half_width=(2, 1), centre=(1, 0), n_pix=(8, 4))
+    new.save(tmp_path / "m.h5")
+    assert rbm.load(tmp_path / "m.h5").summary() == new.summary()
+    assert old.extent == (-1, 3, -1, 1)
+    assert_allclose(old.mu, new.mu, atol=0.005)
+
+
+def test_fits_header_gives_each_pixel_its_coordinates(tmp_path):
+    m = rbm.magnification_map(
+        rbm.PointMasses([2.25, 0.125]), half_width=(2, 1), centre=(1, 0), n_pix=8
+    )
+    m.save(tmp_path / "m.fits")
+    data, header = fits.getdata(tmp_path / "m.fits", header=True, memmap=False)
+    iy, ix = np.unravel_index(data.argmax(), data.shape)
+    assert_array_equal(data, m.mu)
+    assert_allclose(WCS(header).pixel_to_world_values(ix, iy), [2.25, 0.125])
+
+
+def test_a_format_that_cannot_hold_the_result_is_refused(histogram, tmp_path):
+    with pytest.raises(ValueError, match="no FITS form"):
+        histogram.save(tmp_path / "h.fits")

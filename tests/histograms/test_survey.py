@@ -148,3 +148,13 @@ def test_progress_goes_to_standard_error_when_asked(capsys):
     assert capsys.readouterr() == ("", "")
     rbm.bundle_mph(ONE, half_width=3, progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+def test_max_error_sets_x_cut():
+    h = rbm.bundle_mph(ONE, half_width=5, max_error=0.05, seed=1)
+    assert h.parameters["x_cut"] == pytest.approx(2.088, abs=1e-3)
+    assert h.mu_max == pytest.approx(19 / 18, abs=1e-4)
+    with pytest.raises(ValueError, match="not both"):
+        rbm.bundle_mph(ONE, half_width=5, max_error=0.05, x_cut=2)
+    with pytest.raises(ValueError, match="max_error must be at most"):
+        rbm.bundle_mph(ONE, half_width=5, max_error=5)

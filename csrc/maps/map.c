@@ -1,0 +1,34 @@
+#include "maps/map.h"
+
+#include "lenses/lens.h"
+
+bool rbm_pixels_valid(const rbm_pixels *p) {
+    return p && rbm_is_position(p->x_min, p->y_min) && rbm_is_position(p->x_max, p->y_max) &&
+           p->x_max - p->x_min >= RBM_MIN_LENGTH && p->y_max - p->y_min >= RBM_MIN_LENGTH &&
+           p->nx > 0 && p->ny > 0 && p->nx <= INT32_MAX && p->ny <= INT32_MAX;
+}
+
+static int64_t even_bits(uint64_t z) {
+    z &= UINT64_C(0x5555555555555555);
+    z = (z | z >> 1) & UINT64_C(0x3333333333333333);
+    z = (z | z >> 2) & UINT64_C(0x0f0f0f0f0f0f0f0f);
+    z = (z | z >> 4) & UINT64_C(0x00ff00ff00ff00ff);
+    z = (z | z >> 8) & UINT64_C(0x0000ffff0000ffff);
+    return (int64_t)((z | z >> 16) & UINT32_MAX);
+}
+
+void rbm_lattice_locate(const rbm_lattice *lattice, int64_t index, int64_t *tile, int64_t ij[2]) {
+    const rbm_tile *tiles = lattice->tiles;
+    int64_t low = *tile;
+    for (int64_t high = lattice->n_tiles - 1; tiles[low].end <= index;) {
+        int64_t middle = (low + 1 + high) / 2;
+        if (middle > low + 1 && tiles[middle - 1].end > index)
+            high = middle - 1;
+        else
+            low = middle;
+    }
+    *tile = low;
+    uint64_t z = (uint64_t)(index - (low ? tiles[low - 1].end : 0));
+    ij[0] = tiles[low].i + even_bits(z);
+    ij[1] = tiles[low].j + even_bits(z >> 1);
+}

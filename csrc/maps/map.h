@@ -1,0 +1,35 @@
+/* Magnification maps: what the methods share. */
+#ifndef RBM_MAP_H
+#define RBM_MAP_H
+
+#include <stdbool.h>
+
+#include "team.h"
+
+/* Rays are laid and collected in squares of 8 by 8. */
+enum { RBM_PATCH_SIDE = 8, RBM_PATCH = RBM_PATCH_SIDE * RBM_PATCH_SIDE };
+
+/* A square of the lattice with a power-of-two side, whose points are numbered in Z order. */
+typedef struct rbm_tile {
+    int64_t i, j;
+    int64_t end; /* the number of points in this tile and all before it */
+} rbm_tile;
+
+/* The image-plane points origin + i step[0] + j step[1], within the tiles. */
+typedef struct rbm_lattice {
+    double origin[2], step[2][2];
+    double region[4]; /* x_min, x_max, y_min, y_max: points outside it are left out */
+    int64_t n_tiles;
+    const rbm_tile *tiles;
+} rbm_lattice;
+
+bool rbm_pixels_valid(const rbm_pixels *pixels);
+
+/* Finds (i, j) of point number `index`. `tile` is a hint that this call updates; start it at 0. */
+void rbm_lattice_locate(const rbm_lattice *lattice, int64_t index, int64_t *tile, int64_t ij[2]);
+
+/* Adds rays `first` to `end`, both whole patches, to `counts`. */
+rbm_status rbm_shoot(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
+                     const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team);
+
+#endif

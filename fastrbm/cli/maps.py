@@ -1,0 +1,35 @@
+"""`fastrbm map`."""
+
+import argparse
+
+import fastrbm as rbm
+from fastrbm.cli import options as shared
+from fastrbm.cli.options import Commands, count, given
+from fastrbm.cli.output import add_output_options, check_delivery, deliver
+from fastrbm.maps.mapping import METHODS
+
+
+def register(commands: Commands) -> None:
+    about = "a magnification map of the source plane"
+    parser = commands.add_parser("map", help=about, description=about)
+    shared.add_lens_options(parser)
+    shared.add_field_options(parser, "source")
+    parser.add_numbers("--n-pix", "along a side: N, or X Y (default: 1000)", count, metavar="N")
+    parser.add_argument("--method", choices=METHODS, help="default: rays")
+    parser.add_argument("--rays-per-pixel", type=float, metavar="N", help="default: 250")
+    parser.add_argument(
+        "--region",
+        type=float,
+        nargs=4,
+        metavar=("X_MIN", "X_MAX", "Y_MIN", "Y_MAX"),
+        help="of the image plane to shoot through (default: found from the lenses)",
+    )
+    shared.add_compute_options(parser)
+    add_output_options(parser, "HDF5, or as FITS if FILE ends in .fits")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    check_delivery(rbm.MagnificationMap, [options.lenses], options)
+    names = "half_width centre n_pix method rays_per_pixel region threads solver tol progress"
+    deliver(rbm.magnification_map(shared.lens_from(options), **given(options, names)), options)

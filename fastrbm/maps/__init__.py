@@ -1,0 +1,1 @@
+"""Magnification maps of the source plane."""

@@ -1,0 +1,94 @@
+"""The shooting region: the rectangle of the image plane that holds a map's images.
+
+The paper's Figure 5 shows why it is not the map's own rectangle.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fastrbm import arguments
+from fastrbm.arguments import Floats
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.outline import Outline
+from fastrbm.maps.grid import Extent, Grid
+from fastrbm.tracing import trace_bundles
+
+# Every star of a field makes an image of every source. Those left out carry this share of flux.
+LOST_FLUX = 1e-3
+_PROBES = 97
+
+
+def refuse_singular(outline: Outline) -> None:
+    stretches = np.linalg.svd(np.eye(2) - outline.hessian, compute_uv=False)
+    if stretches[1] <= 1e-12 * max(1, stretches[0]):
+        raise ValueError(
+            "the sheet and shear are singular, (1 − κ)² = γ², so a pixel's image has no end; "
+            "move κ or γ off that line"
+        )
+
+
+def checked_region(region: Any) -> Extent:
+    sides = arguments.floats("region", region)
+    if sides.shape != (4,) or not (sides[1::2] > sides[::2]).all():
+        raise ValueError("region must be (x_min, x_max, y_min, y_max), each max above its min")
+    x_min, x_max, y_min, y_max = (arguments.number("region", side) for side in sides)
+    return x_min, x_max, y_min, y_max
+
+
+def scatter_margin(kappa: float, mean_mass: float, heaviest: float) -> float:
+    """How far from a source, in the source plane, stars still give it LOST_FLUX.
+
+    A star of mass m at a distance D makes an image of magnification m²/D⁴. Those beyond D, at a
+    convergence κ and with a mass-weighted mean mass m, make κ m/D² between them.
+    """
+    return max(np.sqrt(kappa * mean_mass / LOST_FLUX), np.sqrt(heaviest) / LOST_FLUX**0.25)
+
+
+def find_region(lens: Lens, outline: Outline, grid: Grid, options: dict[str, Any]) -> Extent:
+    """Starts from a box that surely holds every image, and shrinks it around those that count."""
+    low, high = _enclosing_box(outline, grid)
+    while True:
+        axes = np.linspace(low, high, _PROBES).T
+        spacing = (high - low) / (_PROBES - 1)
+        x = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        radius = max(1e-6 * spacing.min(), arguments.MIN_LENGTH)
+        probes = trace_bundles(lens, x, radius=radius, n_rays=4, **options)
+        cells = np.argwhere(_cells_near_map(probes.source, probes.nearest, outline, grid))
+        if not len(cells):
+            break
+        first, last = np.maximum(cells.min(0) - 1, 0), np.minimum(cells.max(0) + 2, _PROBES - 1)
+        low, high = low + first * spacing, low + last * spacing
+        if (last - first > 0.8 * _PROBES).all():
+            break
+    return float(low[0]), float(high[0]), float(low[1]), float(high[1])
+
+
+def _enclosing_box(outline: Outline, grid: Grid) -> tuple[Floats, Floats]:
+    """An image is x = A⁻¹(y + δ), for the smooth Jacobian A and a δ that the outline bounds."""
+    inverse = np.linalg.inv(np.eye(2) - outline.hessian)
+    middle, reach = inverse @ grid.centre, np.abs(inverse) @ (grid.half_width + grid.pixel)
+    gain = np.linalg.norm(inverse, 2)
+    pad = np.sqrt(gain * outline.mass) + gain * outline.bounded
+    low = np.minimum(middle - reach, outline.low) - pad
+    high = np.maximum(middle + reach, outline.high) + pad
+    if max(-low.min(), high.max()) > arguments.MAX_LENGTH / 100:
+        raise ValueError("the map's images lie beyond ±1e68; use a larger unit of length")
+    return low, high
+
+
+def _cells_near_map(y: Floats, nearest: Floats, outline: Outline, grid: Grid) -> Any:
+    """Marks the cells between probes whose image comes within the scatter margin of the map."""
+    y = np.nan_to_num(y, nan=arguments.MAX_LENGTH)
+    distance = np.linalg.norm(np.maximum(grid.gap(y), 0), axis=-1)
+    margin = (outline.squared_masses / LOST_FLUX) ** 0.25  # enough even if all stars are that close
+    if margin and (around := nearest[distance <= margin]).size > 100:
+        # The share of random directions outside every Einstein ring is exp(-kappa).
+        kappa = -np.log(max(np.mean(around >= 1), 1e-3))
+        mean_mass = outline.squared_masses / outline.compact_mass
+        margin = min(margin, scatter_margin(kappa, mean_mass, outline.heaviest))
+    # The shorter of opposite edges, so that one probe that grazes a star does not count.
+    along, across = (np.linalg.norm(np.diff(y, axis=axis), axis=-1) for axis in (0, 1))
+    size = np.maximum(np.minimum(along[:, 1:], along[:, :-1]), np.minimum(across[1:], across[:-1]))
+    corners = [distance[1:, 1:], distance[1:, :-1], distance[:-1, 1:], distance[:-1, :-1]]
+    return np.sort(corners, axis=0)[1] <= margin + 1.5 * size

@@ -1,0 +1,1 @@
+"""Recomputes the tables and figures of Fluke, Webster & Mortlock (1999)."""
