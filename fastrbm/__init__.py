@@ -20,7 +20,7 @@ from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.survey import bundle_mph
 from fastrbm.installation import build_info
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.fields import random_field
+from fastrbm.lenses.fields import random_field, star_field
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.maps.map import MagnificationMap
@@ -45,6 +45,7 @@ __all__ = [
     "magnification_map",
     "random_field",
     "read_lenses",
+    "star_field",
     "trace",
     "trace_bundles",
 ]

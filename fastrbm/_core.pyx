@@ -118,9 +118,17 @@ cdef class Handle:
         check(status)
 
 
-def points(positions, masses):
+def points(positions, masses, double r_lens, double tol, int threads):
     cdef Handle made = Handle()
-    check(rbm_points_create(len(masses), data(positions), data(masses), &made.lens))
+    cdef Crew crew
+    cdef rbm_status status
+    cdef int64_t count = len(masses)
+    cdef double *where = data(positions)
+    cdef double *each = data(masses)
+    with nogil:
+        status = rbm_points_build(
+            count, where, each, r_lens, tol, muster(&crew, threads), &made.lens)
+    check(status)
     return made
 
 

@@ -23,8 +23,6 @@ cdef extern from "fastrbm.h" nogil:
     const char *rbm_status_text(rbm_status status)
     const char *rbm_version()
     const char *rbm_isa()
-    rbm_status rbm_points_create(
-        int64_t count, const double *positions, const double *masses, rbm_lens **lens)
     rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens)
     rbm_status rbm_sum_create(int64_t count, rbm_lens **parts, rbm_lens **lens)
     void rbm_lens_destroy(rbm_lens *lens)
@@ -37,6 +35,12 @@ cdef extern from "team.h" nogil:
         int size
         rbm_status (*run)(void *context, int64_t count, rbm_task task, void *job) noexcept
         void *context
+
+
+cdef extern from "lenses/points.h" nogil:
+    rbm_status rbm_points_build(
+        int64_t count, const double *positions, const double *masses, double r_lens, double tol,
+        const rbm_team *team, rbm_lens **lens)
 
 
 cdef extern from "tracing/trace.h" nogil:

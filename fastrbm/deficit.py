@@ -30,7 +30,7 @@ def magnification_deficit(y: ArrayLike, *, radius: float = 0.01, n_rays: int = 8
     y = arguments.floats("y", y)
     if radius < 1e-9 * x.max(initial=1):
         raise ValueError("radius must be at least 1e-9 of the image's distance from the lens")
-    ring = radius * np.exp(2j * np.pi / n_rays * np.arange(n_rays, dtype=np.complex128))
+    ring = np.asarray(radius * np.exp(2j * np.pi * np.arange(n_rays) / n_rays), np.complex128)
     bright, faint = image_polygons(ring + y[..., None])
     # Signed areas hold also once the source covers the lens, and the images join into a ring.
     mu_true = (_signed_area(bright) - _signed_area(faint)) / _signed_area(ring)

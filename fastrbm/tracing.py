@@ -9,25 +9,28 @@ from numpy.typing import ArrayLike
 from fastrbm import arguments
 from fastrbm.arguments import Floats
 from fastrbm.bundles import Bundles
-from fastrbm.lenses.base import Lens, Request, prepare
+from fastrbm.lenses.base import Lens, prepare
 
 
 def deflect(
     lens: Lens, x: ArrayLike, *, threads: int | None = None, solver: str = "auto", tol: float = 1e-9
 ) -> Floats:
     """The deflection α at points `x` of shape (..., 2). A ray that hits a point mass gets NaN."""
-    return _trace_rays(lens, x, False, prepare(lens, solver, tol, threads))
+    return _trace_rays(lens, x, False, threads, solver, tol)
 
 
 def trace(
     lens: Lens, x: ArrayLike, *, threads: int | None = None, solver: str = "auto", tol: float = 1e-9
 ) -> Floats:
     """The source positions y = x − α(x) of points `x` of shape (..., 2)."""
-    return _trace_rays(lens, x, True, prepare(lens, solver, tol, threads))
+    return _trace_rays(lens, x, True, threads, solver, tol)
 
 
-def _trace_rays(lens: Lens, x: ArrayLike, to_source: bool, request: Request) -> Floats:
+def _trace_rays(
+    lens: Lens, x: ArrayLike, to_source: bool, threads: int | None, solver: str, tol: float
+) -> Floats:
     points = arguments.points("x", x)
+    request = prepare(lens, solver, tol, threads, points.size // 2)
     out = np.empty(points.shape)
     lens._native(request).trace_rays(points, out, to_source, request.threads)
     return out
@@ -48,9 +51,9 @@ def trace_bundles(
 
     With `shapes`, the result also has each source polygon and the distortion that fits it.
     """
-    request = prepare(lens, solver, tol, threads)
     points = arguments.points("centres", centres)
     radius, n_rays = arguments.ring(radius, n_rays)
+    request = prepare(lens, solver, tol, threads, points.size // 2, n_rays)
     shape = points.shape[:-1]
     mu, area, nearest = np.empty(shape), np.empty(shape), np.empty(shape)
     source = np.empty(points.shape)

@@ -50,7 +50,7 @@ def test_ring_of_1024_rays_matches_its_polygon(isa):
     assert_allclose(1 / bundles.mu, float(exact), rtol=1e-13)
 
 
-@pytest.mark.parametrize("solver", ["direct"])
+@pytest.mark.parametrize("solver", ["direct", "fmm"])
 @pytest.mark.parametrize("unit", [1e-60, 1e-20, 1e27, 1e60])
 def test_magnification_does_not_depend_on_the_unit_of_length(isa, unit, solver):
     lens = rbm.random_field(300, half_width=40, seed=4)

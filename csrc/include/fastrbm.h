@@ -56,9 +56,15 @@ RBM_API const char *rbm_isa(void);
 
 typedef struct rbm_lens rbm_lens;
 
-/* Point masses. NULL `masses` are all 1. */
+/* Point masses. NULL `masses` are all 1.
+ *
+ * If `r_lens` is not 0, only lenses that near to a ray, or to a bundle's central ray, deflect it.
+ *
+ * A `tol` of 0 sums the lenses directly. One from 1e-13 to 1e-3 builds a multipole tree, whose
+ * error is below tol times the sum of m / |d|. The tree gains most on large blocks of rays that are
+ * close together. */
 RBM_API rbm_status rbm_points_create(int64_t count, const double *positions, const double *masses,
-                                     rbm_lens **lens);
+                                     double r_lens, double tol, rbm_lens **lens);
 
 /* A uniform convergence and shear about the origin. */
 RBM_API rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens);

@@ -6,6 +6,7 @@
 #include "lenses/lens.h"
 #include "maps/counter.h"
 #include "maps/map.h"
+#include "multipole/sift.h"
 #include "tracing/bins.h"
 #include "tracing/survey.h"
 
@@ -13,27 +14,48 @@
 #define RBM_X86 1
 #endif
 
-typedef struct rbm_catalogue {
-    int64_t count;
-    double *x, *y, *mass;
-} rbm_catalogue;
-
 typedef struct rbm_symmetric {
     double xx, xy, yy;
 } rbm_symmetric;
 
+/* Each kernel's result, name and parameters, under the header that defines it. */
+/* clang-format off */
+#define RBM_KERNELS(X) \
+    /* linear.h */ \
+    X(void, linear, (rbm_symmetric hessian, const rbm_rays *)) \
+    /* points.h */ \
+    X(void, points_deflect, (const rbm_catalogue *, const rbm_rays *)) \
+    X(void, points_change, (const rbm_catalogue *, const rbm_bundles *)) \
+    /* translations.h */ \
+    X(void, lenses_to_multipole, (const rbm_tree *, const rbm_catalogue *leaf, int64_t node)) \
+    X(void, children_to_multipole, (const rbm_tree *, int64_t node)) \
+    X(void, multipole_to_local, (const rbm_tree *, int64_t node, int in, int out, rbm_local *)) \
+    X(void, shift_local, (const rbm_tree *, const rbm_local *from, rbm_local *to)) \
+    /* locals.h */ \
+    X(rbm_box, bound, (const rbm_rays *)) \
+    X(void, sift_lenses, (const rbm_tree *, const rbm_catalogue *, rbm_view *, rbm_catalogue *)) \
+    X(void, lenses_to_local, (const rbm_tree *, const rbm_catalogue *, rbm_view *)) \
+    X(void, local_deflect, (const rbm_local *, int terms, const rbm_rays *)) \
+    X(void, local_change, (const rbm_local *, int terms, const rbm_bundles *)) \
+    /* nearest.h */ \
+    X(void, raise_closeness, (const rbm_tree *, const rbm_bundles *, const rbm_box *)) \
+    X(bool, lens_within_reach, (const rbm_tree *, const rbm_bundles *)) \
+    /* polygons.h */ \
+    X(void, measure, (const rbm_ring *, const rbm_bundles *, const rbm_measures *)) \
+    /* sampling.h */ \
+    X(void, draw, (const rbm_field *, int64_t first, int64_t count, double *x, double *y)) \
+    /* tally.h */ \
+    X(void, tally, (const rbm_rules *, const rbm_bins *, int64_t, const rbm_measures *, double *)) \
+    /* shooting.h */ \
+    X(void, lay_patches, (const double *, const double *, double x, double y, const rbm_rays *)) \
+    X(void, collect, (const rbm_rays *, rbm_counter *))
+
+#define RBM_KERNEL_POINTER(result, name, parameters) result (*name) parameters;
+/* clang-format on */
+
 typedef struct rbm_kernels {
     const char *name;
-    void (*linear)(rbm_symmetric hessian, const rbm_rays *rays);
-    void (*points_deflect)(const rbm_catalogue *lenses, const rbm_rays *rays);
-    void (*points_change)(const rbm_catalogue *lenses, const rbm_bundles *bundles);
-    void (*measure)(const rbm_ring *ring, const rbm_bundles *bundles, const rbm_measures *out);
-    void (*draw)(const rbm_field *field, int64_t first, int64_t count, double *x, double *y);
-    void (*tally)(const rbm_rules *rules, const rbm_bins *bins, int64_t count,
-                  const rbm_measures *bundles, double *row);
-    void (*lay_patch)(const double *patch_x, const double *patch_y, double x0, double y0, double *x,
-                      double *y);
-    void (*collect)(const rbm_rays *rays, rbm_counter *counter);
+    RBM_KERNELS(RBM_KERNEL_POINTER)
 } rbm_kernels;
 
 extern const rbm_kernels rbm_kernels_baseline, rbm_kernels_avx2, rbm_kernels_avx512;

@@ -7,13 +7,25 @@
 /* Lenses are summed this many at a time, which keeps them in cache and the rounding error flat. */
 enum { LENS_CHUNK = 1024 };
 
+/* A lens this little outside a bundle is under a ring ray, but for rounding. */
+#define RIM_MARGIN (1 + 1e-14)
+
 INLINE cvec points_separation(const rbm_catalogue *lenses, int64_t j, cvec x) {
-    return c_sub(x, c_all(lenses->x[j], lenses->y[j]));
+    return c_sub(x, c_all(lenses->column[RBM_X][j], lenses->column[RBM_Y][j]));
+}
+
+/* The mass that counts at a squared distance `uu`. `limited` is known when compiling. */
+INLINE vec points_mass(const rbm_catalogue *lenses, int64_t j, vec uu, const bool limited) {
+    vec mass = v_all(lenses->column[RBM_MASS][j]);
+    return limited
+               ? v_select(v_less(v_all(lenses->aperture * lenses->aperture), uu), v_all(0), mass)
+               : mass;
 }
 
 /* Adds the deflections of lenses `first` to `end` to `width` vectors of rays. */
 INLINE void points_deflect_some(const rbm_catalogue *lenses, int64_t first, int64_t end,
-                                const rbm_rays *r, int64_t at, const int width) {
+                                const rbm_rays *r, int64_t at, const int width,
+                                const bool limited) {
     cvec x[2], alpha[2];
     for (int v = 0; v < width; v++) {
         x[v] = c_load(r->x, r->y, at + v * LANES);
@@ -25,14 +37,17 @@ INLINE void points_deflect_some(const rbm_catalogue *lenses, int64_t first, int6
             /* One reciprocal serves two lenses: 1/a = b/(ab). */
             cvec u = points_separation(lenses, j, x[v]), w = points_separation(lenses, j + 1, x[v]);
             vec uu = c_norm(u), ww = c_norm(w), shared = v_reciprocal(uu * ww);
-            alpha[v] = c_add(alpha[v], c_scale(u, lenses->mass[j] * ww * shared));
-            alpha[v] = c_add(alpha[v], c_scale(w, lenses->mass[j + 1] * uu * shared));
+            alpha[v] =
+                c_add(alpha[v], c_scale(u, points_mass(lenses, j, uu, limited) * ww * shared));
+            alpha[v] =
+                c_add(alpha[v], c_scale(w, points_mass(lenses, j + 1, ww, limited) * uu * shared));
         }
     }
     for (int v = 0; v < width; v++) {
         if (j < end) {
             cvec u = points_separation(lenses, j, x[v]);
-            alpha[v] = c_add(alpha[v], c_scale(u, lenses->mass[j] / c_norm(u)));
+            alpha[v] = c_add(alpha[v], c_scale(u, points_mass(lenses, j, c_norm(u), limited) *
+                                                      v_reciprocal(c_norm(u))));
         }
         c_accumulate(r->alpha_x, r->alpha_y, at + v * LANES, alpha[v]);
     }
@@ -43,10 +58,10 @@ static void points_deflect(const rbm_catalogue *catalogue, const rbm_rays *rays)
     const rbm_rays r = *rays;
     for (int64_t first = 0; first < lenses.count; first += LENS_CHUNK) {
         int64_t end = rbm_min(first + LENS_CHUNK, lenses.count), at = 0;
-        for (; at + 2 * LANES <= r.count; at += 2 * LANES)
-            points_deflect_some(&lenses, first, end, &r, at, 2);
-        if (at < r.count)
-            points_deflect_some(&lenses, first, end, &r, at, 1);
+        for (; isinf(lenses.aperture) && at + 2 * LANES <= r.count; at += 2 * LANES)
+            points_deflect_some(&lenses, first, end, &r, at, 2, false);
+        for (; at < r.count; at += LANES)
+            points_deflect_some(&lenses, first, end, &r, at, 1, true);
     }
 }
 
@@ -92,7 +107,8 @@ INLINE void points_apply_moments(const rbm_bundles *b, int64_t ring, vec reach,
         points_apply_to_some(b, ring + k * RBM_PACKET, scale, moment, 1);
 }
 
-static void points_change(const rbm_catalogue *catalogue, const rbm_bundles *bundles) {
+INLINE void points_change_all(const rbm_catalogue *catalogue, const rbm_bundles *bundles,
+                              const bool limited) {
     const rbm_catalogue lenses = *catalogue;
     const rbm_bundles b = *bundles;
     /* Evaluating the series costs as much as two lenses done exactly. */
@@ -114,16 +130,17 @@ static void points_change(const rbm_catalogue *catalogue, const rbm_bundles *bun
         vec next_inverse = 1.0 / c_norm(next);
         for (int64_t j = 0; j < lenses.count; j++) {
             cvec u = next;
-            vec uu = c_norm(u), inverse = next_inverse, strength = lenses.mass[j] * inverse;
+            vec uu = c_norm(u), inverse = next_inverse,
+                strength = points_mass(&lenses, j, uu, limited) * inverse;
             next = points_separation(&lenses, rbm_min(j + 1, lenses.count - 1), centre);
             next_inverse = 1.0 / c_norm(next);
             cvec alpha = c_scale(u, strength);
             total = c_add(total, alpha);
             closeness = v_max(closeness, strength);
             if (v_any(v_less(uu, near))) {
-                /* A ring around a point mass is no image of anything. The margin takes in a ring
-                 * ray that falls on the lens but for rounding. */
-                alpha.re = v_select(v_less(uu, reach2 * (1 + 1e-14)), v_all(NAN), alpha.re);
+                /* A ring around a point mass is no image of anything. */
+                vec rim = v_select(v_less(v_all(0), strength), reach2 * RIM_MARGIN, v_all(0));
+                alpha.re = v_select(v_less(uu, rim), v_all(NAN), alpha.re);
                 points_change_exactly(&b, ring, u, alpha);
                 continue;
             }
@@ -146,4 +163,11 @@ static void points_change(const rbm_catalogue *catalogue, const rbm_bundles *bun
         c_accumulate(b.centres.alpha_x, b.centres.alpha_y, i, total);
         v_store(b.closeness + i, closeness);
     }
+}
+
+static void points_change(const rbm_catalogue *lenses, const rbm_bundles *bundles) {
+    if (isinf(lenses->aperture))
+        points_change_all(lenses, bundles, false);
+    else
+        points_change_all(lenses, bundles, true);
 }

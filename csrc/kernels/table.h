@@ -3,18 +3,13 @@
 
 #include "kernels/linear.h"
 #include "kernels/points.h"
+#include "kernels/translations.h"
+#include "kernels/locals.h"
+#include "kernels/nearest.h"
 #include "kernels/polygons.h"
 #include "kernels/sampling.h"
 #include "kernels/shooting.h"
 #include "kernels/tally.h"
 
-#define KERNEL_TABLE(isa)                                                                          \
-    {.name = isa,                                                                                  \
-     .linear = linear,                                                                             \
-     .points_deflect = points_deflect,                                                             \
-     .points_change = points_change,                                                               \
-     .measure = measure,                                                                           \
-     .draw = draw,                                                                                 \
-     .tally = tally,                                                                               \
-     .lay_patch = lay_patch,                                                                       \
-     .collect = collect}
+#define KERNEL_ENTRY(result, name, parameters) name,
+#define KERNEL_TABLE(isa) {isa, RBM_KERNELS(KERNEL_ENTRY)}

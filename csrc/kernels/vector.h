@@ -22,23 +22,39 @@ INLINE vec v_load(const double *from) {
 
 INLINE void v_store(double *to, vec a) { memcpy(to, &a, sizeof a); }
 
+/* Stores the chosen lanes side by side, and may overwrite the rest of a vector's room. */
+INLINE void v_store_packed(double *to, vmask m, vec a) {
+#if LANES == 8
+    v_store(to, _mm512_maskz_compress_pd(m, a));
+#else
+    UNROLL for (int lane = 0; lane < LANES; lane++) {
+        *to = a[lane];
+        to += v_bits(m) >> lane & 1;
+    }
+#endif
+}
+
 /* 0, 1, 2, ... */
 INLINE vec v_lanes(void) {
     static const double lanes[RBM_PACKET] = {0, 1, 2, 3, 4, 5, 6, 7};
     return v_load(lanes);
 }
 
+/* Exchanges each lane with the one `distance` away. */
+INLINE vec v_swap(vec a, const int distance) {
+    vec swapped = a;
+    UNROLL for (int lane = 0; lane < LANES; lane++) swapped[lane] = a[lane ^ distance];
+    return swapped;
+}
+
 INLINE double v_sum(vec a) {
-    UNROLL for (int half = LANES / 2; half > 0; half /= 2) {
-        UNROLL for (int lane = 0; lane < half; lane++) a[lane] += a[lane + half];
-    }
+    UNROLL for (int half = LANES / 2; half > 0; half /= 2) a += v_swap(a, half);
     return a[0];
 }
 
 INLINE double v_least(vec a) {
-    double least = a[0];
-    UNROLL for (int lane = 1; lane < LANES; lane++) least = a[lane] < least ? a[lane] : least;
-    return least;
+    UNROLL for (int half = LANES / 2; half > 0; half /= 2) a = v_min(a, v_swap(a, half));
+    return a[0];
 }
 
 INLINE double v_greatest(vec a) { return -v_least(-a); }
@@ -48,6 +64,9 @@ typedef struct {
 } cvec;
 
 INLINE cvec c_all(double re, double im) { return (cvec){v_all(re), v_all(im)}; }
+INLINE cvec c_where(vmask m, cvec a) {
+    return (cvec){v_select(m, a.re, v_all(0)), v_select(m, a.im, v_all(0))};
+}
 INLINE cvec c_conj(cvec a) { return (cvec){a.re, -a.im}; }
 INLINE cvec c_add(cvec a, cvec b) { return (cvec){a.re + b.re, a.im + b.im}; }
 INLINE cvec c_sub(cvec a, cvec b) { return (cvec){a.re - b.re, a.im - b.im}; }

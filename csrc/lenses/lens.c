@@ -24,6 +24,7 @@ rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens)
 rbm_lens *rbm_lens_adopt(rbm_lens *whole, rbm_lens *part) {
     atomic_fetch_add(&part->holders, 1);
     whole->cost += part->cost;
+    whole->span = rbm_max(whole->span, part->span);
     return part;
 }
 

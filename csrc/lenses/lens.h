@@ -43,7 +43,8 @@ struct rbm_lens {
     const rbm_model *model;
     const struct rbm_kernels *kernels;
     atomic_llong holders;
-    double cost; /* rough nanoseconds per ray, which sizes the tasks */
+    double cost;  /* rough nanoseconds per ray, which sizes the tasks */
+    int64_t span; /* how many rays are worth putting in order together: 0, or a power of two */
 };
 
 /* Allocates a model's struct of `size` bytes, cleared but for its rbm_lens. */

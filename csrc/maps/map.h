@@ -9,6 +9,9 @@
 /* Rays are laid and collected in squares of 8 by 8. */
 enum { RBM_PATCH_SIDE = 8, RBM_PATCH = RBM_PATCH_SIDE * RBM_PATCH_SIDE };
 
+/* No tile is smaller than this. */
+enum { RBM_TILE_SIDE = 32, RBM_TILE = RBM_TILE_SIDE * RBM_TILE_SIDE };
+
 /* A square of the lattice with a power-of-two side, whose points are numbered in Z order. */
 typedef struct rbm_tile {
     int64_t i, j;
@@ -28,7 +31,7 @@ bool rbm_pixels_valid(const rbm_pixels *pixels);
 /* Finds (i, j) of point number `index`. `tile` is a hint that this call updates; start it at 0. */
 void rbm_lattice_locate(const rbm_lattice *lattice, int64_t index, int64_t *tile, int64_t ij[2]);
 
-/* Adds rays `first` to `end`, both whole patches, to `counts`. */
+/* Adds rays `first` to `end`, both multiples of RBM_TILE, to `counts`. */
 rbm_status rbm_shoot(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
                      const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team);
 

@@ -23,18 +23,19 @@ static bool within(const double *region, double x, double y) {
 static bool lay_rays(const job *self, int64_t first, int64_t count, int64_t *tile,
                      const rbm_rays *rays) {
     const rbm_lattice *l = self->lattice;
-    double pad_x = RBM_PATCH_SIDE * (fabs(l->step[0][0]) + fabs(l->step[1][0]));
-    double pad_y = RBM_PATCH_SIDE * (fabs(l->step[0][1]) + fabs(l->step[1][1]));
+    double pad_x = RBM_TILE_SIDE * (fabs(l->step[0][0]) + fabs(l->step[1][0]));
+    double pad_y = RBM_TILE_SIDE * (fabs(l->step[0][1]) + fabs(l->step[1][1]));
     const double inner[] = {l->region[0] + pad_x, l->region[1] - pad_x, l->region[2] + pad_y,
                             l->region[3] - pad_y};
     bool inside = true;
-    for (int64_t at = 0, ij[2]; at < count; at += RBM_PATCH) {
+    for (int64_t at = 0, ij[2]; at < count; at += RBM_TILE) {
         rbm_lattice_locate(l, first + at, tile, ij);
         double x = l->origin[0] + (double)ij[0] * l->step[0][0] + (double)ij[1] * l->step[1][0];
         double y = l->origin[1] + (double)ij[0] * l->step[0][1] + (double)ij[1] * l->step[1][1];
         inside &= within(inner, x, y);
-        self->tracer.lens->kernels->lay_patch(self->patch_x, self->patch_y, x, y, rays->x + at,
-                                              rays->y + at);
+        rbm_rays part = {
+            .count = rbm_min(RBM_TILE, count - at), .x = rays->x + at, .y = rays->y + at};
+        self->tracer.lens->kernels->lay_patches(self->patch_x, self->patch_y, x, y, &part);
     }
     return inside;
 }

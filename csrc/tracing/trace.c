@@ -1,11 +1,10 @@
 #include "tracing/trace.h"
 
 #include "allocate.h"
-#include "tracing/tracer.h"
+#include "tracing/stream.h"
 
 typedef struct {
-    rbm_tracer tracer;
-    int64_t count;
+    rbm_stream stream;
     const double *points;
     double *alpha;
     rbm_bundle_results results;
@@ -17,7 +16,7 @@ static void write_bundle(const job *self, const rbm_batch *batch, int64_t i, int
     if (out->mu)
         out->mu[to] = batch->measures.mu[i];
     if (out->source_area)
-        out->source_area[to] = batch->measures.area_ratio[i] * self->tracer.ring.area;
+        out->source_area[to] = batch->measures.area_ratio[i] * self->stream.tracer.ring.area;
     if (out->nearest)
         out->nearest[to] = batch->measures.nearest[i];
     if (!out->change)
@@ -29,11 +28,13 @@ static void write_bundle(const job *self, const rbm_batch *batch, int64_t i, int
     }
 }
 
-static void write_batch(const job *self, const rbm_batch *batch, int64_t first, int64_t count) {
+static void write_batch(const rbm_stream *stream, const rbm_batch *batch, int64_t first,
+                        int64_t count, const rbm_point *order) {
+    const job *self = (const job *)stream;
     const rbm_rays rays = batch->bundles.centres;
     double *alpha = self->alpha, *source = self->results.source;
     for (int64_t i = 0; i < count; i++) {
-        int64_t to = first + i;
+        int64_t to = order ? order[i].index : first + i;
         if (alpha) {
             alpha[2 * to] = rays.alpha_x[i];
             alpha[2 * to + 1] = rays.alpha_y[i];
@@ -42,51 +43,38 @@ static void write_batch(const job *self, const rbm_batch *batch, int64_t first, 
             source[2 * to] = rays.x[i] - rays.alpha_x[i];
             source[2 * to + 1] = rays.y[i] - rays.alpha_y[i];
         }
-        if (self->tracer.n_rays)
+        if (self->stream.tracer.n_rays)
             write_bundle(self, batch, i, to);
     }
 }
 
-static rbm_status trace_task(void *context, int64_t task, int worker) {
-    const job *self = context;
-    const rbm_tracer *tracer = &self->tracer;
-    rbm_batch *batch = &tracer->batches[worker];
-    double *x = batch->bundles.centres.x, *y = batch->bundles.centres.y;
-    int64_t end = rbm_min((task + 1) * tracer->task_size, self->count);
-    for (int64_t first = task * tracer->task_size; first < end; first += tracer->batch_size) {
-        int64_t count = rbm_min(tracer->batch_size, end - first);
-        for (int64_t i = 0; i < count; i++) {
-            x[i] = self->points[2 * (first + i)];
-            y[i] = self->points[2 * (first + i) + 1];
-            if (!rbm_is_position(x[i], y[i]))
-                return RBM_ERROR_POSITION;
-        }
-        rbm_status status = rbm_tracer_run(tracer, batch, count);
-        if (status != RBM_OK)
-            return status;
-        write_batch(self, batch, first, count);
+static rbm_status read_batch(const rbm_stream *stream, int64_t first, int64_t count, double *x,
+                             double *y) {
+    const double *points = ((const job *)stream)->points + 2 * first;
+    for (int64_t i = 0; i < count; i++) {
+        x[i] = points[2 * i];
+        y[i] = points[2 * i + 1];
+        if (!rbm_is_position(x[i], y[i]))
+            return RBM_ERROR_POSITION;
     }
     return RBM_OK;
 }
 
-static rbm_status run(job *self, const rbm_lens *lens, double radius, int64_t n_rays,
+static rbm_status run(job *self, const rbm_lens *lens, int64_t count, double radius, int64_t n_rays,
                       const rbm_team *team) {
-    if (!lens || self->count < 0 || (self->count && !self->points))
+    if (!lens || count < 0 || (count && !self->points))
         return RBM_ERROR_ARGUMENT;
-    int64_t tasks = rbm_divide_up(self->count, rbm_task_size(lens, n_rays));
-    rbm_status status = rbm_tracer_open(&self->tracer, lens, radius, n_rays, self->count,
-                                        rbm_team_workers(team, tasks));
-    if (status == RBM_OK)
-        status = rbm_team_run(team, tasks, trace_task, self);
-    rbm_tracer_close(&self->tracer);
-    return status;
+    self->stream = (rbm_stream){
+        .count = count, .longest_span = 1 << 26, .read = read_batch, .write = write_batch};
+    int64_t tasks = rbm_divide_up(count, rbm_task_size(lens, n_rays));
+    return rbm_stream_run(&self->stream, lens, radius, n_rays, 0, tasks, team);
 }
 
 rbm_status rbm_trace_rays(const rbm_lens *lens, int64_t count, const double *x, bool to_source,
                           double *out, const rbm_team *team) {
-    job self = {.count = count, .points = x};
+    job self = {.points = x};
     *(to_source ? &self.results.source : &self.alpha) = out;
-    return count && !out ? RBM_ERROR_ARGUMENT : run(&self, lens, 0, 0, team);
+    return count && !out ? RBM_ERROR_ARGUMENT : run(&self, lens, count, 0, 0, team);
 }
 
 rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t count, const double *centres,
@@ -95,8 +83,8 @@ rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t count, const double *
     rbm_status status = results ? rbm_ring_check(radius, n_rays) : RBM_ERROR_ARGUMENT;
     if (status != RBM_OK)
         return status;
-    job self = {.count = count, .points = centres, .results = *results};
-    return run(&self, lens, radius, n_rays, team);
+    job self = {.points = centres, .results = *results};
+    return run(&self, lens, count, radius, n_rays, team);
 }
 
 rbm_status rbm_lens_deflect(const rbm_lens *lens, int64_t count, const double *x, double *alpha) {

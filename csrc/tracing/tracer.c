@@ -6,8 +6,9 @@
 #include "allocate.h"
 
 /* A task takes about a millisecond: long enough to hide its overhead, short enough to share out
- * evenly and to interrupt. A batch stays in the first-level cache. */
-enum { TASK_NANOSECONDS = 1000000, LARGEST_TASK = 8192, BATCH_RAYS = 512 };
+ * evenly and to interrupt. A batch stays in the first-level cache or, for a lens that gains from
+ * having many rays in order, in the second. */
+enum { TASK_NANOSECONDS = 1000000, LARGEST_TASK = 16384, BATCH_RAYS = 512, ORDERED_RAYS = 16384 };
 
 static const double quarter_turn = 1.5707963267948966;
 
@@ -74,7 +75,8 @@ rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radi
                            int64_t count, int workers) {
     *tracer =
         (rbm_tracer){.lens = lens, .n_rays = n_rays, .task_size = rbm_task_size(lens, n_rays)};
-    tracer->batch_size = whole_packets_within((double)BATCH_RAYS / (double)rbm_max(n_rays, 1));
+    tracer->batch_size = whole_packets_within((double)(lens->span ? ORDERED_RAYS : BATCH_RAYS) /
+                                              (double)rbm_max(n_rays, 1));
 
     int64_t size = rbm_round_up(rbm_min(count, tracer->batch_size), RBM_PACKET);
     int64_t numbers = (size + RBM_PACKET) * (n_rays ? 9 + 4 * n_rays : 4);

@@ -4,6 +4,7 @@ import argparse
 
 import fastrbm as rbm
 from fastrbm.cli import options as shared
+from fastrbm.cli.lenses import add_lens_options, lens_from
 from fastrbm.cli.options import Commands, count, given
 from fastrbm.cli.output import add_output_options, check_delivery, deliver
 from fastrbm.maps.mapping import METHODS
@@ -12,7 +13,7 @@ from fastrbm.maps.mapping import METHODS
 def register(commands: Commands) -> None:
     about = "a magnification map of the source plane"
     parser = commands.add_parser("map", help=about, description=about)
-    shared.add_lens_options(parser)
+    add_lens_options(parser)
     shared.add_field_options(parser, "source")
     parser.add_numbers("--n-pix", "along a side: N, or X Y (default: 1000)", count, metavar="N")
     parser.add_argument("--method", choices=METHODS, help="default: rays")
@@ -32,4 +33,6 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     check_delivery(rbm.MagnificationMap, [options.lenses], options)
     names = "half_width centre n_pix method rays_per_pixel region threads solver tol progress"
-    deliver(rbm.magnification_map(shared.lens_from(options), **given(options, names)), options)
+    deliver(
+        rbm.magnification_map(lens_from(options, for_map=True), **given(options, names)), options
+    )

@@ -5,6 +5,7 @@ import argparse
 import fastrbm as rbm
 from fastrbm import arguments
 from fastrbm.cli import options as shared
+from fastrbm.cli.lenses import add_lens_options, lens_from
 from fastrbm.cli.options import Commands, count, given
 from fastrbm.cli.output import add_output_options, check_delivery, deliver
 
@@ -12,7 +13,7 @@ from fastrbm.cli.output import add_output_options, check_delivery, deliver
 def register(commands: Commands) -> None:
     about = "the magnification probability histogram of a lens ensemble, by ray bundles"
     parser = commands.add_parser("mph", help=about, description=about)
-    shared.add_lens_options(parser)
+    add_lens_options(parser)
     shared.add_field_options(parser, "image")
     parser.add_argument("--n-bundles", type=count, metavar="N", help="default: 1e6")
     parser.add_argument("--radius", type=float, help="of a bundle (default: 0.01)")
@@ -36,4 +37,4 @@ def run(options: argparse.Namespace) -> None:
         "half_width centre n_bundles radius n_rays x_cut max_error bins weight sampling seed "
         "threads solver tol progress"
     )
-    deliver(rbm.bundle_mph(shared.lens_from(options), **given(options, names)), options)
+    deliver(rbm.bundle_mph(lens_from(options, for_map=False), **given(options, names)), options)

@@ -5,8 +5,7 @@ import re
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn, TypeAlias
 
-import fastrbm as rbm
-from fastrbm.lenses.base import SOLVERS
+from fastrbm.lenses.solvers import SOLVERS
 
 Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
 
@@ -46,33 +45,6 @@ def given(options: argparse.Namespace, names: str) -> dict[str, Any]:
     """The named options that were typed, so that the defaults live in the library alone."""
     values = {name: getattr(options, name) for name in names.split()}
     return {name: value for name, value in values.items() if value is not None}
-
-
-def add_lens_options(parser: Parser) -> None:
-    group = parser.add_argument_group("lenses")
-    source = group.add_mutually_exclusive_group(required=True)
-    source.add_argument("lenses", nargs="?", help="a table with columns x, y and optionally mass")
-    source.add_argument("--random", type=count, metavar="N", help="N random lenses in the field")
-    group.add_argument("--sheet", type=float, metavar="KAPPA", help="add a uniform convergence")
-    group.add_argument(
-        "--shear", type=float, nargs="+", metavar=("GAMMA1", "GAMMA2"), help="add an external shear"
-    )
-    group.add_argument("--seed", type=count, help="fixes all random numbers (default: draw one)")
-
-
-def lens_from(options: argparse.Namespace) -> rbm.Lens:
-    lens: rbm.Lens
-    if options.random is not None:
-        lens = rbm.random_field(options.random, half_width=options.half_width, seed=options.seed)
-    else:
-        lens = rbm.read_lenses(options.lenses)
-    if options.sheet is not None:
-        lens += rbm.Sheet(options.sheet)
-    if options.shear is not None:
-        if len(options.shear) > 2:
-            raise ValueError("--shear takes gamma1 and optionally gamma2")
-        lens += rbm.Shear(*options.shear)
-    return lens
 
 
 def add_field_options(parser: Parser, plane: str) -> None:

@@ -48,13 +48,14 @@ def bundle_mph(
     is nearest to `n_bundles`. `bins` is a count or the edges. `progress=None` shows a bar on a
     terminal. Memory does not grow with `n_bundles`.
     """
-    request = prepare(lens, solver, tol, threads)
     radius, n_rays = arguments.ring(radius, n_rays)
+    n_bundles = arguments.count("n_bundles", n_bundles, 1, MAX_BUNDLES)
+    request = prepare(lens, solver, tol, threads, n_bundles, n_rays, "survey")
     parameters: dict[str, Any] = {
         "method": "bundles",
         "half_width": arguments.pair("half_width", half_width, arguments.MIN_LENGTH),
         "centre": arguments.pair("centre", centre),
-        "n_bundles": arguments.count("n_bundles", n_bundles, 1, MAX_BUNDLES),
+        "n_bundles": n_bundles,
         "radius": radius,
         "n_rays": n_rays,
         "x_cut": _x_cut(x_cut, max_error),

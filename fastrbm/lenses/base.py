@@ -2,25 +2,24 @@
 
 import hashlib
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fastrbm import _core, arguments
 from fastrbm.lenses.outline import Outline
-
-SOLVERS = ("auto", "direct")
-
-
-class Request(NamedTuple):
-    """How one call wants its deflections computed."""
-
-    solver: str
-    tol: float
-    threads: int
+from fastrbm.lenses.solvers import SOLVERS, Request
 
 
-def prepare(lens: Any, solver: Any, tol: Any, threads: Any) -> Request:
+def prepare(
+    lens: Any,
+    solver: Any,
+    tol: Any,
+    threads: Any,
+    count: float,
+    n_rays: int = 0,
+    job: str = "array",
+) -> Request:
     """Checks the arguments that every tracing call takes."""
     if not isinstance(lens, Lens):
         raise TypeError(f"lens must be a lens, such as PointMasses(...), not {type(lens).__name__}")
@@ -28,6 +27,9 @@ def prepare(lens: Any, solver: Any, tol: Any, threads: Any) -> Request:
         arguments.choice("solver", solver, SOLVERS),
         arguments.number("tol", tol, 1e-13, 1e-3),
         arguments.threads(threads),
+        count,
+        n_rays,
+        job,
     )
 
 
@@ -39,7 +41,8 @@ class Lens:
     _fields: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls) -> None:
-        Lens._kinds.setdefault(cls.__name__, cls)
+        if hasattr(cls, "_fields"):
+            Lens._kinds.setdefault(cls.__name__, cls)
 
     @property
     def mu_empty(self) -> float:
@@ -145,6 +148,18 @@ class Sum(Lens):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+class Pinned(Lens):
+    """A lens whose solver has been chosen once, for all the small calls of one large job."""
+
+    handle: _core.Handle
+
+    def __init__(self, lens: Lens, request: Request) -> None:
+        self._set(handle=lens._native(request))
+
+    def _native(self, request: Request) -> _core.Handle:
+        return self.handle
 
 
 def _parts(lens: Lens) -> tuple[Lens, ...]:

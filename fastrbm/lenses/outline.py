@@ -6,6 +6,18 @@ import numpy as np
 
 from fastrbm.arguments import Floats
 
+# Every star of a field makes an image of every source. Those left out carry this share of flux.
+LOST_FLUX = 1e-3
+
+
+def scatter_margin(kappa: float, mean_mass: float, heaviest: float) -> float:
+    """How far from a source, in the source plane, stars still give it LOST_FLUX.
+
+    A star of mass m at a distance D makes an image of magnification m²/D⁴. Those beyond D, at a
+    convergence κ and with a mass-weighted mean mass m, make κ m/D² between them.
+    """
+    return max(np.sqrt(kappa * mean_mass / LOST_FLUX), np.sqrt(heaviest) / LOST_FLUX**0.25)
+
 
 @dataclass(frozen=True)
 class Outline:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from fastrbm import _core, arguments
-from fastrbm.lenses.base import Lens, Request
+from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.solvers import Request
 
 
 class Sheet(Lens):

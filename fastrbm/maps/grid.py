@@ -34,6 +34,10 @@ class Grid:
         return x - wide, x + wide, y - high, y + high
 
     @property
+    def corners(self) -> Floats:
+        return self.centre + np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.half_width
+
+    @property
     def pixel(self) -> Floats:
         """A pixel's width and height."""
         return 2 * np.divide(self.half_width, self.n_pix)

@@ -10,12 +10,10 @@ import numpy as np
 from fastrbm import arguments
 from fastrbm.arguments import Floats
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.outline import LOST_FLUX, Outline, scatter_margin
 from fastrbm.maps.grid import Extent, Grid
 from fastrbm.tracing import trace_bundles
 
-# Every star of a field makes an image of every source. Those left out carry this share of flux.
-LOST_FLUX = 1e-3
 _PROBES = 97
 
 
@@ -36,16 +34,7 @@ def checked_region(region: Any) -> Extent:
     return x_min, x_max, y_min, y_max
 
 
-def scatter_margin(kappa: float, mean_mass: float, heaviest: float) -> float:
-    """How far from a source, in the source plane, stars still give it LOST_FLUX.
-
-    A star of mass m at a distance D makes an image of magnification m²/D⁴. Those beyond D, at a
-    convergence κ and with a mass-weighted mean mass m, make κ m/D² between them.
-    """
-    return max(np.sqrt(kappa * mean_mass / LOST_FLUX), np.sqrt(heaviest) / LOST_FLUX**0.25)
-
-
-def find_region(lens: Lens, outline: Outline, grid: Grid, options: dict[str, Any]) -> Extent:
+def find_region(lens: Lens, outline: Outline, grid: Grid, threads: int | None) -> Extent:
     """Starts from a box that surely holds every image, and shrinks it around those that count."""
     low, high = _enclosing_box(outline, grid)
     while True:
@@ -53,7 +42,7 @@ def find_region(lens: Lens, outline: Outline, grid: Grid, options: dict[str, Any
         spacing = (high - low) / (_PROBES - 1)
         x = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         radius = max(1e-6 * spacing.min(), arguments.MIN_LENGTH)
-        probes = trace_bundles(lens, x, radius=radius, n_rays=4, **options)
+        probes = trace_bundles(lens, x, radius=radius, n_rays=4, threads=threads)
         cells = np.argwhere(_cells_near_map(probes.source, probes.nearest, outline, grid))
         if not len(cells):
             break

@@ -42,7 +42,7 @@ class Tiler:
     region: Extent
     origin: Floats
     step: Floats
-    options: dict[str, Any]
+    threads: int | None
 
     def tiling(self, finest: int) -> Tiling:
         start, side = self._root(finest)
@@ -81,7 +81,7 @@ class Tiler:
         x = self.origin + (corners[:, None] + side * _CORNERS_AND_MIDDLE) @ self.step
         low, high = np.reshape(self.region, (2, 2)).T
         in_region = ((x.max(1) >= low) & (x.min(1) <= high)).all(-1)
-        on_map: Any = (self.grid.gap(trace(self.lens, x, **self.options)) <= 0).all(-1)
+        on_map: Any = (self.grid.gap(trace(self.lens, x, threads=self.threads)) <= 0).all(-1)
         fate = np.where(on_map.all(1) & ((x >= low) & (x <= high)).all((1, 2)), 1, 4) * in_region
         doubtful = np.flatnonzero(in_region & ~on_map.any(1))
         fate[doubtful[self._misses_map(x[doubtful, -1], self.step * side / 2)]] = 0
@@ -97,10 +97,12 @@ class Tiler:
             1.5 * np.linalg.norm([half_sides.sum(0), half_sides[0] - half_sides[1]], axis=1).max()
         )
         # A wide ring among many stars is slow, and a narrow one can show that it is futile.
-        narrow = trace_bundles(self.lens, middles, radius=radius / 1e4, n_rays=4, **self.options)
+        narrow = trace_bundles(
+            self.lens, middles, radius=radius / 1e4, n_rays=4, threads=self.threads
+        )
         clear = ~(narrow.nearest < radius / np.sqrt(self.heaviest or 1e-300))
         ring = trace_bundles(
-            self.lens, middles[clear], radius=radius, n_rays=16, shapes=True, **self.options
+            self.lens, middles[clear], radius=radius, n_rays=16, shapes=True, threads=self.threads
         )
         linear = ring.jacobian.swapaxes(1, 2)
         bend = np.linalg.norm(ring.offsets - radius * ring._directions @ linear, axis=-1).max(1)

@@ -46,6 +46,7 @@ def test_printed_seed_repeats_a_run_with_random_lenses(command):
         ("mph --random 1 --half-width 5 --n-bundles 1e15 --plot h.doc", "cannot draw h.doc"),
         ("mph --random 1 --half-width 5 --out h.png --plot ./h.png", "another output"),
         ("mph f.csv --half-width 5 --out f.csv", "overwrite the input"),
+        ("mph --random 1 --half-width 5 --star-radius 3", "goes with --stars"),
         ("info absent.h5", "absent.h5: No such file"),
     ],
 )
@@ -53,6 +54,15 @@ def test_a_mistake_gives_one_line_and_status_2(command, line, cause):
     status, out, err = command(line)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
+
+
+def test_star_field_options_reach_the_lens(command):
+    command(
+        "mph --stars 0.1 --star-radius 30 --masses kroupa --mass-limits 0.05 2 --r-lens 9 "
+        "--half-width 20 --n-bundles 100 --seed 4 --solver fmm --tol 1e-6 --out h.h5"
+    )
+    stars = rbm.star_field(0.1, radius=30, masses="kroupa", mass_limits=(0.05, 2), r_lens=9, seed=4)
+    assert rbm.load("h.h5").lens == stars
 
 
 def test_module_runs_as_a_command():

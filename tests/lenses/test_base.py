@@ -9,6 +9,7 @@ import fastrbm as rbm
 LENSES = [
     rbm.random_field(3, half_width=1, seed=1),
     rbm.PointMasses([[4, 4]], 2),
+    rbm.PointMasses([[1, 1], [9, 9]], r_lens=3),
     rbm.Sheet(-0.25),
     rbm.Shear(0.1, 0.2),
 ]

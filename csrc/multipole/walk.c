@@ -1,0 +1,244 @@
+/* Splits a batch of rays into ever smaller groups, until summing what is near is the cheaper way.
+ *
+ * A group is a run of consecutive rays, so the split costs nothing. Any order gives the right
+ * answer; that of rbm_order, or Z order, gives it quickly. A group's circle covers its bundles
+ * whole, so all rays of a bundle share one expansion and one near list. */
+#include <string.h>
+
+#include "allocate.h"
+#include "kernels/kernels.h"
+#include "multipole/sift.h"
+
+enum { DEPTH = 16, BOXED = 64, CROWD = 4096 };
+
+typedef struct {
+    const rbm_tree *tree;
+    rbm_box *boxes; /* of each BOXED rays of the batch */
+    double *spare;  /* room for one packet of bundles */
+    int depth_used;
+    rbm_view views[DEPTH];
+} walk;
+
+static bool visit(walk *w, int depth, const rbm_bundles *group, const rbm_box *boxes);
+
+static rbm_bundles part_of(const rbm_bundles *all, int64_t first, int64_t count) {
+    const rbm_rays *c = &all->centres;
+    rbm_bundles part = {
+        .centres = {count, c->x + first, c->y + first, c->alpha_x + first, c->alpha_y + first}};
+    if (!all->n_rays)
+        return part;
+    int64_t ring = first * all->n_rays;
+    return (rbm_bundles){part.centres,         all->n_rays,           all->offset_x + ring,
+                         all->offset_y + ring, all->reach + first,    all->change_x + ring,
+                         all->change_y + ring, all->closeness + first};
+}
+
+static rbm_view *fresh_view(walk *w, int depth) {
+    for (; w->depth_used <= depth; w->depth_used++) {
+        rbm_view *view = &w->views[w->depth_used];
+        view->nodes = NULL;
+        view->node_capacity = 0;
+        view->loose = (rbm_catalogue){0};
+    }
+    return &w->views[depth];
+}
+
+static void enclose(const walk *w, const rbm_bundles *group, const rbm_box *boxes, rbm_view *view) {
+    rbm_box box = boxes ? boxes[0] : w->tree->kernels->bound(&group->centres);
+    for (int64_t i = 1; boxes && i * BOXED < group->centres.count; i++)
+        rbm_box_include(&box, boxes + i);
+    double reach = 0;
+    for (int64_t i = 0; group->n_rays && i < group->centres.count; i++)
+        reach = group->reach[i] > reach ? group->reach[i] : reach;
+    view->local.circle = rbm_node_around(&box).circle;
+    view->centres_radius = view->local.circle.radius;
+    view->local.circle.radius += reach;
+    view->for_bundles = group->n_rays > 0;
+}
+
+/* Drops the terms that have shrunk to nothing on the way down. */
+static int terms_that_matter(const rbm_tree *tree, const rbm_view *view) {
+    const rbm_local *local = &view->local;
+    double allowed = tree->tol / 4 *
+                     (view->for_bundles ? local->shears * local->circle.radius / RBM_MAX_TERMS
+                                        : local->deflections);
+    int terms = local->terms;
+    while (terms &&
+           (allowed -= fabs(local->series.re[terms - 1]) + fabs(local->series.im[terms - 1])) >= 0)
+        terms--;
+    return terms;
+}
+
+/* Compares rough counts of vector operations. */
+static bool worth_splitting(const rbm_tree *tree, const rbm_view *view, const rbm_bundles *group,
+                            int terms) {
+    double near = (double)(view->in_nodes + view->loose.count), rays = (double)group->centres.count;
+    double per_lens = group->n_rays ? 8 : 1.5, per_term = 0.3 * (double)(1 + group->n_rays);
+    double narrowing = 3000 + (tree->multipoles ? fmin(60 * near, 30000) : 3 * near);
+    double parts = group->centres.count > RBM_PACKET ? 5 : 10;
+    return rays * (near * per_lens + terms * per_term) > parts * narrowing;
+}
+
+static bool finish(const walk *w, rbm_view *view, const rbm_bundles *group, int terms) {
+    const rbm_kernels *kernels = w->tree->kernels;
+    if (view->n_nodes) {
+        if (!rbm_view_loosen(w->tree, view))
+            return false;
+        terms = terms_that_matter(w->tree, view);
+    }
+    if (group->n_rays) {
+        kernels->local_change(&view->local, terms, group);
+        kernels->points_change(&view->loose, group);
+    } else {
+        kernels->local_deflect(&view->local, terms, &group->centres);
+        kernels->points_deflect(&view->loose, &group->centres);
+    }
+    return true;
+}
+
+/* A packet that holds one of the group's rays or bundles in every lane, with nothing added yet. */
+static rbm_bundles lone_copy(const rbm_bundles *group, int lane, double *block) {
+    const int64_t n = group->n_rays, ring = n * RBM_PACKET;
+    memset(block, 0, (size_t)(6 * RBM_PACKET + 4 * ring) * sizeof *block);
+    double *rings = block + 6 * RBM_PACKET;
+    rbm_bundles lone = {
+        {RBM_PACKET, block, block + RBM_PACKET, block + 2 * RBM_PACKET, block + 3 * RBM_PACKET},
+        n,
+        rings,
+        rings + ring,
+        block + 4 * RBM_PACKET,
+        rings + 2 * ring,
+        rings + 3 * ring,
+        block + 5 * RBM_PACKET};
+    for (int i = 0; i < RBM_PACKET; i++) {
+        lone.centres.x[i] = group->centres.x[lane];
+        lone.centres.y[i] = group->centres.y[lane];
+        lone.reach[i] = n ? group->reach[lane] : 0;
+        for (int64_t at = 0; at < ring; at += RBM_PACKET) {
+            lone.offset_x[at + i] = group->offset_x[at + lane];
+            lone.offset_y[at + i] = group->offset_y[at + lane];
+        }
+    }
+    return lone;
+}
+
+/* A bundle that is wider than the gaps between thousands of lenses would cost them all for each of
+ * its rays. But such a bundle is not small next to them, so its rays can go through the tree one by
+ * one and be subtracted. */
+static bool trace_crowded(walk *w, int depth, const rbm_bundles *lone) {
+    rbm_view *view = &w->views[depth];
+    w->tree->kernels->local_change(&view->local, view->local.terms, lone);
+    view->local.terms = 0;
+    const bool spoilt = w->tree->kernels->lens_within_reach(w->tree, lone);
+    double centre[2] = {0, 0};
+    for (int64_t k = -1; k < (spoilt ? 0 : lone->n_rays); k++) {
+        double x[RBM_PACKET], y[RBM_PACKET], alpha_x[RBM_PACKET] = {0}, alpha_y[RBM_PACKET] = {0};
+        for (int i = 0; i < RBM_PACKET; i++) {
+            x[i] = lone->centres.x[0] + (k < 0 ? 0 : lone->offset_x[k * RBM_PACKET]);
+            y[i] = lone->centres.y[0] + (k < 0 ? 0 : lone->offset_y[k * RBM_PACKET]);
+        }
+        if (!visit(w, depth + 1, &(rbm_bundles){.centres = {RBM_PACKET, x, y, alpha_x, alpha_y}},
+                   NULL))
+            return false;
+        if (k < 0) {
+            lone->centres.alpha_x[0] += centre[0] = alpha_x[0];
+            lone->centres.alpha_y[0] += centre[1] = alpha_y[0];
+        } else {
+            lone->change_x[k * RBM_PACKET] += alpha_x[0] - centre[0];
+            lone->change_y[k * RBM_PACKET] += alpha_y[0] - centre[1];
+        }
+    }
+    for (int64_t at = 0; spoilt && at < lone->n_rays * RBM_PACKET; at += RBM_PACKET)
+        lone->change_x[at] = lone->change_y[at] = NAN;
+    return true;
+}
+
+static bool is_crowded(const rbm_tree *tree, const rbm_view *view) {
+    const rbm_circle *c = &view->local.circle;
+    return view->in_nodes > CROWD && tree->multipoles && isinf(tree->lenses.aperture) &&
+           c->radius > 1e-6 * (fabs(c->x) + fabs(c->y));
+}
+
+static rbm_view *narrowed(walk *w, int depth, const rbm_bundles *group, const rbm_box *boxes) {
+    rbm_view *view = fresh_view(w, depth);
+    enclose(w, group, boxes, view);
+    return rbm_view_narrow(w->tree, &w->views[depth - 1], view) ? view : NULL;
+}
+
+/* For a packet whose rays are far apart. */
+static bool visit_one_by_one(walk *w, int depth, const rbm_bundles *packet) {
+    const rbm_rays *c = &packet->centres;
+    rbm_bundles lone = {0};
+    for (int lane = 0; lane < RBM_PACKET; lane++) {
+        bool repeats =
+            lane && !packet->n_rays && c->x[lane] == c->x[lane - 1] && c->y[lane] == c->y[lane - 1];
+        if (!repeats) {
+            lone = lone_copy(packet, lane, w->spare);
+            rbm_view *view = narrowed(w, depth, &lone, NULL);
+            if (!view || !(is_crowded(w->tree, view)
+                               ? trace_crowded(w, depth, &lone)
+                               : finish(w, view, &lone, terms_that_matter(w->tree, view))))
+                return false;
+        }
+        c->alpha_x[lane] += lone.centres.alpha_x[0];
+        c->alpha_y[lane] += lone.centres.alpha_y[0];
+        for (int64_t at = 0; at < packet->n_rays * RBM_PACKET; at += RBM_PACKET) {
+            packet->change_x[at + lane] += lone.change_x[at];
+            packet->change_y[at + lane] += lone.change_y[at];
+        }
+    }
+    return true;
+}
+
+static bool visit(walk *w, int depth, const rbm_bundles *group, const rbm_box *boxes) {
+    rbm_view *view = narrowed(w, depth, group, boxes);
+    if (!view)
+        return false;
+    const int64_t count = group->centres.count;
+    const int terms = terms_that_matter(w->tree, view);
+    if (view->local.circle.radius == 0 || !worth_splitting(w->tree, view, group, terms))
+        return finish(w, view, group, terms);
+    if (count == RBM_PACKET)
+        return visit_one_by_one(w, depth + 1, group);
+    int64_t size = count > 2 * RBM_PACKET ? 2 * RBM_PACKET : RBM_PACKET;
+    while (4 * size < count)
+        size *= 4;
+    for (int64_t first = 0; first < count; first += size) {
+        rbm_bundles part = part_of(group, first, rbm_min(size, count - first));
+        if (!visit(w, depth + 1, &part, size >= BOXED ? boxes + first / BOXED : NULL))
+            return false;
+    }
+    return true;
+}
+
+rbm_status rbm_tree_walk(const rbm_tree *tree, const rbm_bundles *bundles) {
+    const int64_t count = bundles->centres.count, n_boxes = rbm_divide_up(count, BOXED);
+    if (!tree->n_nodes || !count)
+        return RBM_OK;
+    const int64_t spare = RBM_PACKET * (6 + 4 * bundles->n_rays);
+    walk w;
+    w.tree = tree;
+    w.depth_used = 1;
+    w.spare = rbm_allocate(spare + 4 * n_boxes + count, sizeof(double));
+    if (!w.spare)
+        return RBM_ERROR_MEMORY;
+    w.boxes = (rbm_box *)(w.spare + spare);
+    for (int64_t i = 0; i < n_boxes; i++) {
+        rbm_bundles part = part_of(bundles, i * BOXED, rbm_min(BOXED, count - i * BOXED));
+        w.boxes[i] = tree->kernels->bound(&part.centres);
+        if (part.n_rays)
+            tree->kernels->raise_closeness(tree, &part, &w.boxes[i]);
+    }
+    /* The near lists merge lenses, so the closeness that they give is thrown away. */
+    rbm_bundles all = *bundles;
+    all.closeness = w.spare + spare + 4 * n_boxes;
+    if (all.n_rays)
+        memset(all.closeness, 0, (size_t)count * sizeof(double));
+    int64_t root = tree->n_nodes - 1;
+    w.views[0] = (rbm_view){.nodes = &root, .n_nodes = 1};
+    bool ok = visit(&w, 1, &all, w.boxes);
+    for (int depth = 1; depth < w.depth_used; depth++)
+        rbm_view_free(&w.views[depth]);
+    rbm_free(w.spare);
+    return ok ? RBM_OK : RBM_ERROR_MEMORY;
+}

@@ -1,0 +1,88 @@
+"""The options that describe a lens."""
+
+import argparse
+
+import numpy as np
+
+import fastrbm as rbm
+from fastrbm import arguments
+from fastrbm.cli.options import Parser, count, given
+from fastrbm.lenses.fields import radius_to_cover
+from fastrbm.lenses.mass_functions import NAMED, MassFunction
+from fastrbm.lenses.outline import Outline
+from fastrbm.maps.grid import Grid
+from fastrbm.maps.region import refuse_singular
+
+# Options that mean something only beside one of some others.
+_GOES_WITH = {"star_radius": ["stars"], "mass_limits": ["stars"], "masses": ["stars", "random"]}
+
+
+def add_lens_options(parser: Parser) -> None:
+    group = parser.add_argument_group("lenses")
+    source = group.add_mutually_exclusive_group(required=True)
+    source.add_argument("lenses", nargs="?", help="a table with columns x, y and optionally mass")
+    source.add_argument("--random", type=count, metavar="N", help="N random lenses in the field")
+    source.add_argument("--stars", type=float, metavar="KAPPA", help="a disc of random stars")
+    group.add_argument(
+        "--star-radius", type=float, metavar="R", help="default: enough to cover the field"
+    )
+    group.add_argument(
+        "--masses", type=_masses, help="one mass (default: 1), or for stars salpeter or kroupa"
+    )
+    group.add_argument(
+        "--mass-limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="default: 0.1 10"
+    )
+    group.add_argument(
+        "--r-lens", type=float, metavar="R", help="count only lenses this near to a bundle"
+    )
+    group.add_argument("--sheet", type=float, metavar="KAPPA", help="add a uniform convergence")
+    group.add_argument(
+        "--shear", type=float, nargs="+", metavar=("GAMMA1", "GAMMA2"), help="add an external shear"
+    )
+    group.add_argument("--seed", type=count, help="fixes all random numbers (default: draw one)")
+
+
+def _masses(text: str) -> float | str:
+    try:
+        return text.lower() if text.lower() in NAMED else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, salpeter or kroupa") from None
+
+
+def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
+    for name, others in _GOES_WITH.items():
+        if given(options, name) and not given(options, " ".join(others)):
+            raise ValueError(f"--{name} goes with --{' or --'.join(others)}".replace("_", "-"))
+    smooth: list[rbm.Lens] = [] if options.sheet is None else [rbm.Sheet(options.sheet)]
+    if options.shear is not None:
+        if len(options.shear) > 2:
+            raise ValueError("--shear takes gamma1 and optionally gamma2")
+        smooth.append(rbm.Shear(*options.shear))
+
+    lens: rbm.Lens
+    drawn = given(options, "masses mass_limits r_lens seed")
+    if options.stars is not None:
+        radius = options.star_radius
+        if radius is None:
+            radius = _star_radius(options, [*smooth, rbm.Sheet(options.stars)] if for_map else [])
+        lens = rbm.star_field(options.stars, radius=radius, **drawn)
+    elif options.random is not None:
+        if isinstance(options.masses, str):
+            raise ValueError(f"--masses {options.masses} goes with --stars")
+        lens = rbm.random_field(options.random, half_width=options.half_width, **drawn)
+    else:
+        table = rbm.read_lenses(options.lenses)
+        lens = rbm.PointMasses(table.positions, table.masses, r_lens=options.r_lens)
+    return sum(smooth, lens)
+
+
+def _star_radius(options: argparse.Namespace, smooth: list[rbm.Lens]) -> float:
+    """Covers the field, or for a map its image through the `smooth` lenses."""
+    outline = sum((lens._outline() for lens in smooth), Outline())
+    refuse_singular(outline)
+    corners = Grid.checked(options.centre or 0, options.half_width, 1).corners
+    law = MassFunction.checked(
+        1.0 if options.masses is None else options.masses, options.mass_limits
+    )
+    kappa = arguments.number("--stars", options.stars, 0)
+    return radius_to_cover(corners, np.eye(2) - outline.hessian, kappa, law) + (options.r_lens or 0)

@@ -1,0 +1,61 @@
+"""The masses of stars."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastrbm import arguments
+from fastrbm.arguments import Floats
+
+# dN/dm ∝ m^-slope from each mass (in solar masses) upwards: Salpeter (1955) and Kroupa (2001).
+NAMED = {"salpeter": {0.0: 2.35}, "kroupa": {0.0: 0.3, 0.08: 1.3, 0.5: 2.3}}
+LIMITS = (0.1, 10.0)
+
+
+@dataclass(frozen=True)
+class MassFunction:
+    """A continuous chain of power laws between `edges`, or one mass if there are no `slopes`."""
+
+    edges: Floats
+    slopes: Floats
+
+    @classmethod
+    def checked(cls, masses: Any, limits: Any) -> "MassFunction":
+        if not isinstance(masses, str):
+            if limits is not None:
+                raise ValueError('mass_limits goes with masses="salpeter" or "kroupa"')
+            return cls(np.array([arguments.number("masses", masses, 1e-140, 1e140)]), np.empty(0))
+        law = NAMED[arguments.choice("masses", masses, NAMED)]
+        low, high = arguments.pair("mass_limits", LIMITS if limits is None else limits, 1e-20)
+        if not low < high:
+            raise ValueError(f"mass_limits must be (lowest, highest), not {limits}")
+        edges = [low, *(mass for mass in law if low < mass < high), high]
+        slopes = [law[max(mass for mass in law if mass <= edge)] for edge in edges[:-1]]
+        return cls(np.array(edges), np.array(slopes))
+
+    @property
+    def heaviest(self) -> float:
+        return float(self.edges[-1])
+
+    def moment(self, power: int) -> float:
+        """⟨m^power⟩."""
+        if not len(self.slopes):
+            return self.heaviest**power
+        return float(self._integrals(power).sum() / self._integrals(0).sum())
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        if not len(self.slopes):
+            return np.full(count, self.heaviest)
+        shares = self._integrals(0) / self._integrals(0).sum()
+        piece = np.searchsorted(np.cumsum(shares)[:-1], rng.random(count))
+        power = 1 - self.slopes
+        low, high = self.edges[:-1] ** power, self.edges[1:] ** power
+        masses = (low[piece] + rng.random(count) * (high - low)[piece]) ** (1 / power[piece])
+        return np.clip(masses, self.edges[0], self.edges[-1])
+
+    def _integrals(self, power: int) -> Floats:
+        """∫ m^power dN over each piece."""
+        heights = np.cumprod([1, *self.edges[1:-1] ** np.diff(self.slopes)])
+        exponent = 1 + power - self.slopes
+        return heights * (self.edges[1:] ** exponent - self.edges[:-1] ** exponent) / exponent

@@ -1,0 +1,52 @@
+"""The choice between the direct sum and the multipole tree."""
+
+import math
+from collections.abc import Container
+from typing import NamedTuple
+
+from fastrbm import _core
+
+SOLVERS = ("auto", "direct", "fmm")
+
+
+class Request(NamedTuple):
+    """How one call wants its deflections computed, and how many."""
+
+    solver: str
+    tol: float
+    threads: int
+    size: float  # rays or bundles
+    n_rays: int  # 0 for single rays
+    job: str  # "array", "survey" or "map"
+
+
+# What the tree costs, in units of one lens summed directly for one ray or bundle: for each ray, for
+# each bundle, for each of a map's rays, and to build it, for each lens (in rays, then in bundles).
+# Wider vectors speed the direct sum up more than the tree. bench/test_multipole.py checks these.
+_TREE_COSTS = {
+    "avx512": (300, 95, 5, 570, 130),
+    "avx2": (165, 55, 5, 270, 55),
+    "baseline": (70, 36, 3, 120, 33),
+}
+
+
+def tolerance(request: Request, n_lenses: int, built: Container[float], limited: bool) -> float:
+    """The tolerance of the tree to use, or 0 for the direct sum.
+
+    `built` has the tolerances of trees that exist, and `limited` says that there is an aperture.
+    """
+    if request.solver != "auto":
+        return request.tol if request.solver == "fmm" else 0.0
+    if n_lenses < 25 and request.job != "map":
+        return 0.0
+    ray, bundle, shot, *to_build = _TREE_COSTS[_core.build()["isa"] or "baseline"]
+    each = bundle * (0.75 + request.n_rays / 32) if request.n_rays else ray
+    each = (shot if request.job == "map" else each) * (0.55 - 0.05 * math.log10(request.tol))
+    size = max(request.size, 8)
+    # Rays that are sparse among the lenses share little of the work.
+    cost = each * size * min(math.sqrt(1 + n_lenses / size), 40)
+    # An aperture needs the tree either way. Surveys and maps ignore one that is there already, so
+    # that their results never depend on earlier calls.
+    if not limited and not (request.job == "array" and request.tol in built):
+        cost += to_build[request.n_rays > 0] * n_lenses + 1500 * each
+    return request.tol if cost < n_lenses * size else 0.0
