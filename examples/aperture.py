@@ -11,7 +11,7 @@ centres = along[:, None, None] + np.random.default_rng(1).uniform(-20, 20, (len(
 ax = pyplot.subplots(figsize=(6, 4), layout="constrained")[1]
 for r_lens in (None, 30):
     lens = rbm.random_field(250_000, half_width=1000, r_lens=r_lens, seed=1)
-    shear = np.median(rbm.trace_bundles(lens, centres, shapes=True).gamma2, axis=1)
+    shear = np.nanmedian(rbm.trace_bundles(lens, centres, shapes=True).gamma2, axis=1)
     ax.plot(along, shear, label=f"r_lens = {r_lens}")
     print(f"r_lens = {r_lens}: median shear near the corner {shear[-1]:+.3f}")
 ax.set(

@@ -18,7 +18,7 @@ from fastrbm.files.lens_tables import read_lenses
 from fastrbm.files.results import load
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.survey import bundle_mph
-from fastrbm.installation import build_info
+from fastrbm.installation import build_info, get_include
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.fields import random_field, star_field
 from fastrbm.lenses.points import PointMasses
@@ -40,6 +40,7 @@ __all__ = [
     "build_info",
     "bundle_mph",
     "deflect",
+    "get_include",
     "load",
     "magnification_deficit",
     "magnification_map",

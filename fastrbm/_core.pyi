@@ -10,6 +10,7 @@ from fastrbm.maps.tiling import Tiling
 VERSION: str
 
 class Handle:
+    def address(self) -> int: ...
     def trace_rays(self, x: Floats, out: Floats, to_source: bool, threads: int) -> None: ...
     def trace_bundles(
         self,

@@ -12,6 +12,9 @@ from libc.stdint cimport int64_t, uint64_t
 
 from fastrbm._csrc cimport *
 
+import os
+import threading
+
 include "_crew.pxi"
 
 cdef extern from *:
@@ -60,6 +63,9 @@ cdef class Handle:
 
     def __dealloc__(self):
         rbm_lens_destroy(self.lens)
+
+    def address(self):
+        return <size_t>self.lens
 
     def trace_rays(self, x, out, bint to_source, int threads):
         cdef Crew crew

@@ -12,6 +12,14 @@ cdef extern from *:
     #define omp_get_num_procs() 1
     #endif
 
+    /* GCC's runtime waits for ever, in a forked child, for the threads of its parent's pool.
+     * Clang's looks after itself. */
+    static void release_thread_pool(void) {
+    #if defined(_OPENMP) && !defined(__clang__) && __GNUC__ >= 9
+        omp_pause_resource_all(omp_pause_soft);
+    #endif
+    }
+
     static double monotonic_seconds(void) {
         struct timespec now;
         clock_gettime(CLOCK_MONOTONIC, &now);
@@ -29,17 +37,35 @@ cdef extern from *:
     bint FASTRBM_OPENMP
     int omp_get_max_threads() nogil
     int omp_get_num_procs() nogil
+    unsigned long PyThread_get_thread_ident() nogil
+    void release_thread_pool() nogil
     double monotonic_seconds() nogil
     bint signal_handler_raised() nogil
 
 cdef double POLL_SECONDS = 0.05
 # OpenMP ends the process when it cannot start a thread, so absurd requests are cut down.
 cdef int OVERSUBSCRIBED = 64
+# Python runs signal handlers on this thread alone, so the others never need to ask for the GIL.
+cdef unsigned long main_thread = threading.main_thread().ident
+cdef bint started_threads = False
+
+
+def before_fork():
+    if started_threads:
+        release_thread_pool()
+
+
+def after_fork():
+    global main_thread
+    main_thread = PyThread_get_thread_ident()
+
+
+os.register_at_fork(before=before_fork, after_in_child=after_fork)
 
 
 ctypedef struct Crew:
     rbm_team team
-    bint by_default
+    bint by_default, polls
     double next_poll
     rbm_status status
 
@@ -55,7 +81,7 @@ cdef void work(Crew *crew, rbm_task task, void *job, int64_t index, int worker) 
     cdef double now
     if status != RBM_OK:
         return
-    if worker == 0:
+    if worker == 0 and crew.polls:
         now = monotonic_seconds()
         if crew.next_poll and now > crew.next_poll and signal_handler_raised():
             crew.status = RBM_ERROR_CANCELLED
@@ -68,6 +94,7 @@ cdef void work(Crew *crew, rbm_task task, void *job, int64_t index, int worker) 
 
 
 cdef rbm_status run_tasks(void *context, int64_t count, rbm_task task, void *job) noexcept nogil:
+    global started_threads
     cdef Crew *crew = <Crew *>context
     cdef int64_t index
     cdef int workers = 1 if count < 2 else min(usable_threads(crew), count)
@@ -75,6 +102,7 @@ cdef rbm_status run_tasks(void *context, int64_t count, rbm_task task, void *job
         for index in range(count):
             work(crew, task, job, index, 0)
     else:
+        started_threads = True
         for index in prange(count, schedule="dynamic", num_threads=workers):
             work(crew, task, job, index, threadid())
     return crew.status
@@ -86,6 +114,7 @@ cdef const rbm_team *muster(Crew *crew, int threads) noexcept nogil:
     crew.team.run = run_tasks
     crew.team.context = crew
     crew.by_default = threads == 0
+    crew.polls = PyThread_get_thread_ident() == main_thread
     crew.next_poll = 0
     crew.status = RBM_OK
     if crew.team.size > OVERSUBSCRIBED:

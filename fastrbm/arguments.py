@@ -103,7 +103,7 @@ def count(name: str, value: Any, low: int, high: int) -> int:
 
 
 def ring(radius: Any, n_rays: Any) -> tuple[float, int]:
-    return length("radius", radius), count("n_rays", n_rays, MIN_RAYS, MAX_RAYS)
+    return number("radius", radius, MIN_LENGTH), count("n_rays", n_rays, MIN_RAYS, MAX_RAYS)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:

@@ -17,7 +17,7 @@ def mu_floor(mu_empty: float) -> float:
     return mu_empty * (1 - 1e-12)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Bundles:
     """What `trace_bundles` returns. Arrays have the leading shape of the centres."""
 

@@ -1,6 +1,7 @@
 """What this copy of fastrbm was built with, and which extras it can use."""
 
 import importlib
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -12,6 +13,20 @@ _EXTRAS = {"matplotlib": "plot", "astropy": "astro"}
 def build_info() -> dict[str, Any]:
     """The version, instruction set, OpenMP support, compiler and default number of threads."""
     return {"version": _core.VERSION, **_core.build(), "threads": _core.default_threads()}
+
+
+def get_include() -> str:
+    """The folder of fastrbm.h, for C programs and for Cython modules that use `fastrbm.capi`."""
+    return str(Path(__file__).with_name("include"))
+
+
+def compiler_flags() -> list[str]:
+    return [f"-I{get_include()}"]
+
+
+def linker_flags() -> list[str]:
+    folder = Path(__file__).with_name("lib")
+    return [f"-L{folder}", f"-Wl,-rpath,{folder}", "-lfastrbm", "-lm"]
 
 
 def require(module: str) -> ModuleType:

@@ -2,8 +2,8 @@
  *
  * The lens equation is y = x - alpha(x), and a point mass m deflects by m d / |d|^2. Arrays of
  * points hold (x, y) pairs. A lens never changes once it is made, so any number of threads may
- * trace through it at once. The library starts no threads, prints nothing and keeps no global
- * state. */
+ * trace through it at once. The library starts no threads, prints nothing, keeps no global
+ * state, and leaves the floating-point mode and flags as it found them. */
 #ifndef FASTRBM_H
 #define FASTRBM_H
 

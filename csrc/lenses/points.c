@@ -2,6 +2,7 @@
 #include "lenses/points.h"
 
 #include "allocate.h"
+#include "float_mode.h"
 #include "kernels/kernels.h"
 #include "tracing/order.h"
 
@@ -63,8 +64,8 @@ static double lenses_summed(const rbm_tree *tree) {
     return 190 + (tree->multipoles ? 30 * sqrt(inside) : inside);
 }
 
-rbm_status rbm_points_build(int64_t count, const double *positions, const double *masses,
-                            double r_lens, double tol, const rbm_team *team, rbm_lens **lens) {
+static rbm_status build(int64_t count, const double *positions, const double *masses, double r_lens,
+                        double tol, const rbm_team *team, rbm_lens **lens) {
     if (!lens)
         return RBM_ERROR_ARGUMENT;
     *lens = NULL;
@@ -91,6 +92,11 @@ rbm_status rbm_points_build(int64_t count, const double *positions, const double
     made->cost += 0.3 * lenses_summed(tree);
     *lens = made;
     return RBM_OK;
+}
+
+rbm_status rbm_points_build(int64_t count, const double *positions, const double *masses,
+                            double r_lens, double tol, const rbm_team *team, rbm_lens **lens) {
+    RBM_RETURN_IN_DEFAULT_MODE(build(count, positions, masses, r_lens, tol, team, lens));
 }
 
 rbm_status rbm_points_create(int64_t count, const double *positions, const double *masses,

@@ -1,5 +1,6 @@
 /* Uniform convergence and shear. The deflection is linear, so its change is its value at the
  * offset. */
+#include "float_mode.h"
 #include "kernels/kernels.h"
 #include "lenses/lens.h"
 
@@ -22,7 +23,7 @@ static rbm_status change(const rbm_lens *lens, const rbm_bundles *b) {
 
 static const rbm_model model = {deflect, change, NULL};
 
-rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens) {
+static rbm_status create(double kappa, double gamma1, double gamma2, rbm_lens **lens) {
     if (!lens)
         return RBM_ERROR_ARGUMENT;
     *lens = NULL;
@@ -32,4 +33,8 @@ rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens
     if (status == RBM_OK)
         ((sheet *)*lens)->hessian = (rbm_symmetric){kappa + gamma1, gamma2, kappa - gamma1};
     return status;
+}
+
+rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens) {
+    RBM_RETURN_IN_DEFAULT_MODE(create(kappa, gamma1, gamma2, lens));
 }

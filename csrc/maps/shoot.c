@@ -1,5 +1,6 @@
 /* Ray shooting: count the rays that land on each pixel. */
 #include "allocate.h"
+#include "float_mode.h"
 #include "kernels/kernels.h"
 #include "maps/map.h"
 #include "tracing/tracer.h"
@@ -82,8 +83,8 @@ rbm_status rbm_shoot(const rbm_lens *lens, const rbm_lattice *lattice, int64_t f
     return status;
 }
 
-rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const double *x,
-                            const rbm_pixels *pixels, uint64_t *counts) {
+static rbm_status collect(const rbm_lens *lens, int64_t count, const double *x,
+                          const rbm_pixels *pixels, uint64_t *counts) {
     if (!lens || count < 0 || (count && !x) || !counts || !rbm_pixels_valid(pixels))
         return RBM_ERROR_ARGUMENT;
     enum { AT_ONCE = 1 << 16 };
@@ -100,4 +101,9 @@ rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const double *x
     rbm_counter_close(&counter);
     rbm_free(y);
     return status;
+}
+
+rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const double *x,
+                            const rbm_pixels *pixels, uint64_t *counts) {
+    RBM_RETURN_IN_DEFAULT_MODE(collect(lens, count, x, pixels, counts));
 }

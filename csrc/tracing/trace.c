@@ -1,6 +1,7 @@
 #include "tracing/trace.h"
 
 #include "allocate.h"
+#include "float_mode.h"
 #include "tracing/stream.h"
 
 typedef struct {
@@ -74,17 +75,23 @@ rbm_status rbm_trace_rays(const rbm_lens *lens, int64_t count, const double *x, 
                           double *out, const rbm_team *team) {
     job self = {.points = x};
     *(to_source ? &self.results.source : &self.alpha) = out;
-    return count && !out ? RBM_ERROR_ARGUMENT : run(&self, lens, count, 0, 0, team);
+    RBM_RETURN_IN_DEFAULT_MODE(count && !out ? RBM_ERROR_ARGUMENT
+                                             : run(&self, lens, count, 0, 0, team));
+}
+
+static rbm_status trace_bundles(job *self, const rbm_lens *lens, int64_t count, double radius,
+                                int64_t n_rays, const rbm_team *team) {
+    rbm_status status = rbm_ring_check(radius, n_rays);
+    return status == RBM_OK ? run(self, lens, count, radius, n_rays, team) : status;
 }
 
 rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t count, const double *centres,
                              double radius, int64_t n_rays, const rbm_bundle_results *results,
                              const rbm_team *team) {
-    rbm_status status = results ? rbm_ring_check(radius, n_rays) : RBM_ERROR_ARGUMENT;
-    if (status != RBM_OK)
-        return status;
+    if (!results)
+        return RBM_ERROR_ARGUMENT;
     job self = {.points = centres, .results = *results};
-    return run(&self, lens, count, radius, n_rays, team);
+    RBM_RETURN_IN_DEFAULT_MODE(trace_bundles(&self, lens, count, radius, n_rays, team));
 }
 
 rbm_status rbm_lens_deflect(const rbm_lens *lens, int64_t count, const double *x, double *alpha) {

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fastrbm import __version__
-from fastrbm.cli import maps, mph, paper, saved
+from fastrbm.cli import config, maps, mph, paper, saved
 from fastrbm.cli.options import Parser
 
 USER_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(prog="fastrbm", description="Gravitational lensing by the Ray Bundle Method.")
     parser.add_argument("--version", action="version", version=f"fastrbm {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (mph, maps, paper, saved):
+    for module in (mph, maps, paper, saved, config):
         module.register(commands)
     try:
         with warnings.catch_warnings():

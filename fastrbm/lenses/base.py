@@ -23,6 +23,8 @@ def prepare(
     """Checks the arguments that every tracing call takes."""
     if not isinstance(lens, Lens):
         raise TypeError(f"lens must be a lens, such as PointMasses(...), not {type(lens).__name__}")
+    if type(tol) is float and (solver, tol, threads) == ("auto", 1e-9, None):
+        return Request("auto", 1e-9, 0, count, n_rays, job)
     return Request(
         arguments.choice("solver", solver, SOLVERS),
         arguments.number("tol", tol, 1e-13, 1e-3),
@@ -44,7 +46,7 @@ class Lens:
         if hasattr(cls, "_fields"):
             Lens._kinds.setdefault(cls.__name__, cls)
 
-    @property
+    @cached_property
     def mu_empty(self) -> float:
         """The empty beam's magnification: 1, unless negative sheets take out the mean density."""
         return 1 / (1 - self._empty_kappa) ** 2

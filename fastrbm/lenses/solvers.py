@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Container
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from fastrbm import _core
 
 SOLVERS = ("auto", "direct", "fmm")
 
 
-class Request(NamedTuple):
+@dataclass(slots=True)
+class Request:
     """How one call wants its deflections computed, and how many."""
 
     solver: str

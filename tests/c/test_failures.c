@@ -1,0 +1,102 @@
+#define _GNU_SOURCE
+#include <fenv.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "check.h"
+
+static long allocations_left = -1;
+
+#ifdef WRAPPED_MALLOC
+void *__real_malloc(size_t size);
+void *__wrap_malloc(size_t size) { return allocations_left-- == 0 ? NULL : __real_malloc(size); }
+#endif
+
+/* Goes through every entry point that allocates, and stops at the first failure. */
+static rbm_status use_everything(void) {
+    enum { LENSES = 1500, RAYS = 40, KINDS = 3 };
+    static double positions[2 * LENSES], x[2 * RAYS], out[2 * RAYS];
+    if (!x[0]) {
+        scatter(positions, 2 * LENSES, 50);
+        scatter(x, 2 * RAYS, 50);
+        memcpy(x, positions, 2 * sizeof *x); /* a ray on a lens */
+    }
+    rbm_lens *parts[KINDS] = {0}, *sum = NULL;
+    uint64_t counts[4] = {0};
+    rbm_status status;
+    (void)((status = rbm_points_create(LENSES, positions, NULL, 0, 1e-9, &parts[0])) ||
+           (status = rbm_points_create(LENSES, positions, NULL, 9, 0, &parts[1])) ||
+           (status = rbm_sheet_create(0.1, 0, 0, &parts[2])) ||
+           (status = rbm_sum_create(KINDS, parts, &sum)) ||
+           (status = rbm_lens_deflect(sum, RAYS, x, out)) ||
+           (status =
+                rbm_lens_trace_bundles(sum, RAYS, x, 0.1, 8, &(rbm_bundle_results){.mu = out})) ||
+           (status = rbm_lens_collect(sum, RAYS, x, &(rbm_pixels){-9, 9, -9, 9, 2, 2}, counts)));
+    for (int i = 0; i < KINDS; i++)
+        rbm_lens_destroy(parts[i]);
+    rbm_lens_destroy(sum);
+    return status;
+}
+
+static void test_every_failed_allocation_is_a_status(void) {
+    for (long fatal = 0;; fatal++) {
+        allocations_left = fatal;
+        rbm_status status = use_everything();
+        bool failed = allocations_left < 0;
+        allocations_left = -1;
+        CHECK(status == (failed ? RBM_ERROR_MEMORY : RBM_OK));
+        if (!failed)
+            return;
+    }
+}
+
+static void test_floating_point_mode_and_flags_survive(void) {
+    fenv_t usual;
+    fegetenv(&usual);
+    feclearexcept(FE_ALL_EXCEPT);
+    fesetround(FE_UPWARD);
+#ifdef __GLIBC__
+    feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
+#endif
+    rbm_status status = use_everything();
+    int rounding = fegetround(), flags = fetestexcept(FE_ALL_EXCEPT);
+    fesetenv(&usual);
+    CHECK(status == RBM_OK && rounding == FE_UPWARD && flags == 0);
+}
+
+static void test_bad_arguments_are_statuses(void) {
+    double point[] = {1, 2}, out[2];
+    rbm_lens *lens;
+    CHECK(rbm_points_create(1, (double[]){NAN, 0}, NULL, 0, 0, &lens) == RBM_ERROR_POSITION &&
+          !lens);
+    CHECK(rbm_points_create(1, point, (double[]){-1}, 0, 0, &lens) == RBM_ERROR_MASS);
+    CHECK(rbm_points_create(1, point, NULL, -1, 0, &lens) == RBM_ERROR_RADIUS);
+    CHECK(rbm_points_create(1, point, NULL, 0, 0.5, &lens) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_points_create(-1, point, NULL, 0, 0, &lens) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_points_create(1, NULL, NULL, 0, 0, &lens) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_points_create(INT64_MAX, point, NULL, 0, 0, &lens) == RBM_ERROR_MEMORY);
+    CHECK(rbm_sum_create(1, (rbm_lens *[]){NULL}, &lens) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_sheet_create(NAN, 0, 0, &lens) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_sheet_create(0, 0, 0, NULL) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_lens_deflect(NULL, 1, point, out) == RBM_ERROR_ARGUMENT);
+
+    CHECK(rbm_points_create(0, NULL, NULL, 0, 1e-9, &lens) == RBM_OK);
+    rbm_bundle_results none = {0};
+    CHECK(rbm_lens_deflect(lens, 0, NULL, NULL) == RBM_OK);
+    CHECK(rbm_lens_deflect(lens, 1, point, NULL) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_lens_trace(lens, 1, (double[]){0, INFINITY}, out) == RBM_ERROR_POSITION);
+    CHECK(rbm_lens_trace_bundles(lens, 1, point, 0, 8, &none) == RBM_ERROR_RADIUS);
+    CHECK(rbm_lens_trace_bundles(lens, 1, point, 1, 3, &none) == RBM_ERROR_RAYS);
+    CHECK(rbm_lens_trace_bundles(lens, 1, point, 1, 1024, &none) == RBM_OK);
+    CHECK(rbm_lens_collect(lens, 1, point, &(rbm_pixels){1, 0, 0, 1, 1, 1}, (uint64_t[]){0}) ==
+          RBM_ERROR_ARGUMENT);
+    rbm_lens_destroy(lens);
+    CHECK(strcmp(rbm_status_text(RBM_ERROR_MEMORY), "out of memory") == 0);
+    CHECK(rbm_status_text((rbm_status)15) && strcmp(rbm_version(), RBM_VERSION) == 0);
+}
+
+void test_failures(void) {
+    test_bad_arguments_are_statuses();
+    test_every_failed_allocation_is_a_status();
+    test_floating_point_mode_and_flags_survive();
+}
