@@ -14,7 +14,6 @@ except ModuleNotFoundError as error:
 from fastrbm import analytic
 from fastrbm.bundles import Bundles
 from fastrbm.deficit import magnification_deficit
-from fastrbm.files.lens_tables import read_lenses
 from fastrbm.files.results import load
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.survey import bundle_mph
@@ -25,6 +24,7 @@ from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
+from fastrbm.tables.reading import read_lenses
 from fastrbm.tracing import deflect, trace, trace_bundles
 
 __all__ = [

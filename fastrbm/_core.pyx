@@ -93,8 +93,8 @@ cdef class Handle:
                 self.lens, count, points, radius, n_rays, &results, muster(&crew, threads))
         check(status, "centres")
 
-    def block_size(self, int n_rays):
-        return rbm_task_size(self.lens, n_rays)
+    def layout(self, int n_rays):
+        return rbm_task_size(self.lens, n_rays), rbm_survey_span(self.lens)
 
     def survey(self, dict field, rules, edges, int64_t first_block, rows, int threads):
         cdef Crew crew

@@ -72,6 +72,7 @@ cdef extern from "tracing/survey.h" nogil:
         int64_t n_rays
 
     int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays)
+    int64_t rbm_survey_span(const rbm_lens *lens)
     rbm_status rbm_survey_run(
         const rbm_lens *lens, const rbm_survey *survey, int64_t first_block, int64_t n_blocks,
         double *rows, const rbm_team *team)

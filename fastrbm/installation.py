@@ -7,7 +7,7 @@ from typing import Any
 
 from fastrbm import _core
 
-_EXTRAS = {"matplotlib": "plot", "astropy": "astro"}
+_EXTRAS = {"matplotlib": "plot", "astropy": "astro", "mpi4py": "mpi"}
 
 
 def build_info() -> dict[str, Any]:

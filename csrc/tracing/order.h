@@ -2,7 +2,7 @@
  *
  * Each run of 2^k points that starts at a multiple of 2^k becomes one cell of a k-d tree, cut at
  * the median of its longer side. The tree needs no pointers, and is balanced however the points
- * cluster. */
+ * cluster. Checkpoints count blocks in this order, so a change to the cells needs a migration. */
 #ifndef RBM_ORDER_H
 #define RBM_ORDER_H
 

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "allocate.h"
 #include "kernels/kernels.h"
 #include "tracing/stream.h"
 
@@ -34,13 +35,15 @@ static void tally(const rbm_stream *stream, const rbm_batch *batch, int64_t firs
                                         row);
 }
 
+int64_t rbm_survey_span(const rbm_lens *lens) { return rbm_min(lens->span, 1 << 20); }
+
 rbm_status rbm_survey_run(const rbm_lens *lens, const rbm_survey *survey, int64_t first_block,
                           int64_t n_blocks, double *rows, const rbm_team *team) {
     rbm_status status = rbm_ring_check(survey->radius, survey->n_rays);
     if (status != RBM_OK)
         return status;
     job self = {.stream = {.count = survey->field.count,
-                           .longest_span = 1 << 20,
+                           .longest_span = rbm_survey_span(lens),
                            .read = draw,
                            .write = tally},
                 .survey = survey,

@@ -42,6 +42,9 @@ enum {
     RBM_ROW_PER_BIN = 3 /* each as a count, a sum of weights and a sum of their squares */
 };
 
+/* How many bundles are put in order before they are cut into blocks, or 0. */
+int64_t rbm_survey_span(const rbm_lens *lens);
+
 /* Fills one row for each of `n_blocks` blocks of rbm_task_size bundles, from `first_block` on. */
 rbm_status rbm_survey_run(const rbm_lens *lens, const rbm_survey *survey, int64_t first_block,
                           int64_t n_blocks, double *rows, const rbm_team *team);

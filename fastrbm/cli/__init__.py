@@ -3,12 +3,14 @@
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any
 
 from fastrbm import __version__
 from fastrbm.cli import config, maps, mph, paper, saved
 from fastrbm.cli.options import Parser
+from fastrbm.installation import require
+from fastrbm.runs.ranks import Ranks
 
 USER_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -19,20 +21,29 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (mph, maps, paper, saved, config):
         module.register(commands)
+    words = sys.argv[1:] if argv is None else argv
+    ranks = Ranks(None)
+
+    def say(text: str) -> None:
+        if ranks.rank == 0:  # Every rank meets the same error.
+            print("fastrbm:", " ".join(text.splitlines()), file=sys.stderr, flush=True)
+
     try:
+        ranks = _world() if "--mpi" in words else ranks
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            options = parser.parse_args(argv)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            with ranks.together():
+                options = parser.parse_args(words, Namespace(ranks=ranks))
             options.run(options)
             sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        _say(f"error: {_cause(error)}")
+        say(f"error: {_cause(error)}")
         return USER_ERROR
     except KeyboardInterrupt:
-        _say("interrupted")
+        say("interrupted")
         return INTERRUPTED
     return 0
 
@@ -43,9 +54,10 @@ def _cause(error: Exception) -> str:
     return str(error) or type(error).__name__
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    _say(f"warning: {message}")
-
-
-def _say(text: str) -> None:
-    print("fastrbm:", " ".join(text.splitlines()), file=sys.stderr)
+def _world() -> Ranks:
+    try:
+        return Ranks(require("mpi4py.MPI").COMM_WORLD)
+    except RuntimeError as error:
+        raise ImportError(
+            f"mpi4py finds no MPI library; load your site's, or install mpich: {error}"
+        ) from error

@@ -1,6 +1,7 @@
 """The options that describe a lens."""
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 
@@ -20,9 +21,17 @@ _GOES_WITH = {"star_radius": ["stars"], "mass_limits": ["stars"], "masses": ["st
 def add_lens_options(parser: Parser) -> None:
     group = parser.add_argument_group("lenses")
     source = group.add_mutually_exclusive_group(required=True)
-    source.add_argument("lenses", nargs="?", help="a table with columns x, y and optionally mass")
+    source.add_argument(
+        "lenses", nargs="?", help="a table of x, y and optionally mass, or a saved .h5"
+    )
     source.add_argument("--random", type=count, metavar="N", help="N random lenses in the field")
     source.add_argument("--stars", type=float, metavar="KAPPA", help="a disc of random stars")
+    group.add_argument(
+        "--columns", nargs="+", help="x, y and optionally mass: names, or positions from 0"
+    )
+    group.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="settles numbers like 1,234"
+    )
     group.add_argument(
         "--star-radius", type=float, metavar="R", help="default: enough to cover the field"
     )
@@ -50,6 +59,15 @@ def _masses(text: str) -> float | str:
 
 
 def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
+    """The same lens on every rank. Afterwards `options.seed` is set, and the same on all too."""
+    with options.ranks.together():
+        seed = arguments.seed(options.seed)
+    options.seed = options.ranks.from_first(seed)
+    with options.ranks.together():
+        return _lens(options, for_map)
+
+
+def _lens(options: argparse.Namespace, for_map: bool) -> rbm.Lens:
     for name, others in _GOES_WITH.items():
         if given(options, name) and not given(options, " ".join(others)):
             raise ValueError(f"--{name} goes with --{' or --'.join(others)}".replace("_", "-"))
@@ -71,9 +89,23 @@ def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
             raise ValueError(f"--masses {options.masses} goes with --stars")
         lens = rbm.random_field(options.random, half_width=options.half_width, **drawn)
     else:
-        table = rbm.read_lenses(options.lenses)
-        lens = rbm.PointMasses(table.positions, table.masses, r_lens=options.r_lens)
+        lens = _from_file(options)
     return sum(smooth, lens)
+
+
+def _from_file(options: argparse.Namespace) -> rbm.Lens:
+    if Path(options.lenses).suffix.lower() in (".h5", ".hdf5"):
+        saved = rbm.load(options.lenses)
+        if not isinstance(lens := getattr(saved, "lens", saved), rbm.Lens):
+            raise ValueError(f"{options.lenses} holds no lenses")
+    else:
+        columns = options.columns and ",".join(options.columns)
+        lens = rbm.read_lenses(options.lenses, columns=columns, decimal=options.decimal)
+    if options.r_lens is None:
+        return lens
+    if not isinstance(lens, rbm.PointMasses):
+        raise ValueError("--r-lens goes with point masses alone")
+    return rbm.PointMasses(lens.positions, lens.masses, r_lens=options.r_lens)
 
 
 def _star_radius(options: argparse.Namespace, smooth: list[rbm.Lens]) -> float:

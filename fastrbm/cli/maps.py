@@ -33,6 +33,5 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     check_delivery(rbm.MagnificationMap, [options.lenses], options)
     names = "half_width centre n_pix method rays_per_pixel region threads solver tol progress"
-    deliver(
-        rbm.magnification_map(lens_from(options, for_map=True), **given(options, names)), options
-    )
+    lens = lens_from(options, for_map=True)
+    deliver(rbm.magnification_map(lens, comm=options.ranks.comm, **given(options, names)), options)

@@ -57,6 +57,9 @@ def add_field_options(parser: Parser, plane: str) -> None:
 def add_compute_options(parser: Parser) -> None:
     group = parser.add_argument_group("computing")
     group.add_argument("--threads", type=count, help="default: all that this process may use")
+    group.add_argument(
+        "--mpi", action="store_true", help="share the work among the ranks of mpiexec"
+    )
     group.add_argument("--solver", choices=SOLVERS, help="default: auto")
     group.add_argument("--tol", type=float, help="of the multipole solver (default: 1e-9)")
     group.add_argument(

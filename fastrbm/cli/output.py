@@ -39,13 +39,17 @@ def check_outputs(inputs: Iterable[str | None], *files: str | None, plot: str | 
 
 
 def check_delivery(kind: type, inputs: Iterable[str | None], options: argparse.Namespace) -> None:
-    if options.out is not None:
-        writer_for(kind, options.out)
-    check_outputs(inputs, options.out, plot=options.plot)
+    with options.ranks.together():
+        if options.ranks.rank == 0:
+            if options.out is not None:
+                writer_for(kind, options.out)
+            check_outputs(inputs, options.out, vars(options).get("checkpoint"), plot=options.plot)
 
 
 def deliver(result: Any, options: argparse.Namespace) -> None:
     """Saves first, and prints the summary even if saving fails, so that a run is never all lost."""
+    if options.ranks.rank:
+        return
     try:
         if options.out is not None:
             result.save(options.out)

@@ -1,4 +1,4 @@
-"""Writing columns of numbers as CSV."""
+"""Writing columns of numbers as text."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,10 +11,12 @@ from fastrbm.files.atomic import replacing
 _ROWS_AT_ONCE = 65_536
 
 
-def write_columns(path: PathLike, header: str, columns: Sequence[NDArray[Any]]) -> None:
+def write_columns(
+    path: PathLike, names: Sequence[str], columns: Sequence[NDArray[Any]], gap: str = ","
+) -> None:
     """Writes each number with the fewest digits that read back exactly."""
     with replacing(path) as file:
-        file.write(f"{header}\n".encode())
+        file.write(f"{gap.join(names)}\n".encode())
         for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
             pieces = (map(repr, c[start : start + _ROWS_AT_ONCE].tolist()) for c in columns)
-            file.write("".join(f"{','.join(row)}\n" for row in zip(*pieces, strict=True)).encode())
+            file.write("".join(f"{gap.join(row)}\n" for row in zip(*pieces, strict=True)).encode())

@@ -10,7 +10,7 @@ from fastrbm.maps.map import MagnificationMap
 
 def histogram_to_csv(h: Histogram, path: PathLike) -> None:
     columns = h.edges[:-1], h.edges[1:], h.counts, h.probability, h.error, h.density
-    write_columns(path, "mu_low,mu_high,count,probability,error,density", columns)
+    write_columns(path, ("mu_low", "mu_high", "count", "probability", "error", "density"), columns)
 
 
 def map_to_fits(m: MagnificationMap, path: PathLike) -> None:

@@ -2,36 +2,45 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from fastrbm import _core
 from fastrbm.arguments import PathLike
 from fastrbm.files import exports
 from fastrbm.files.atomic import replacing
+from fastrbm.histograms.checkpoint import Checkpoint
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import Tally
 from fastrbm.installation import require
+from fastrbm.lenses.points import PointMasses
 from fastrbm.maps.map import MagnificationMap
-from fastrbm.provenance import Run
+from fastrbm.runs.provenance import Run
+from fastrbm.tables import writing
 
 FORMAT_VERSION = 1
-_CLASSES = {cls.__name__: cls for cls in (Histogram, MagnificationMap, Run, Tally)}
+_CLASSES = {cls.__name__: cls for cls in (Checkpoint, Histogram, MagnificationMap, Run, Tally)}
 # Derived values, stored so that any HDF5 reader finds them. `load` works them out afresh.
 _FOR_OTHER_READERS = {Histogram: ("counts", "probability", "error", "density", "mean", "variance")}
-_FORMATS = {".csv": "CSV", ".fits": "FITS", ".fit": "FITS"}
+_FORMATS = {".csv": "CSV", ".fits": "FITS", ".fit": "FITS", ".ecsv": "ECSV", ".npy": "NumPy"}
+_FORMATS |= {".txt": "text", ".dat": "text", ".gz": "gzip"}
 _EXPORTS: dict[tuple[type, str], Callable[[Any, PathLike], None]] = {
     (Histogram, "CSV"): exports.histogram_to_csv,
     (MagnificationMap, "FITS"): exports.map_to_fits,
+    (PointMasses, "CSV"): writing.to_csv,
+    (PointMasses, "text"): writing.to_text,
+    (PointMasses, "NumPy"): writing.to_npy,
+    (PointMasses, "FITS"): writing.to_fits,
+    (PointMasses, "ECSV"): writing.to_ecsv,
 }
 
 
 def writer_for(kind: type, path: PathLike) -> Callable[[Any, PathLike], None]:
     """What writes this kind of result to a file of this name, if anything can."""
     if (export := _FORMATS.get(Path(path).suffix.lower())) is None:
-        return _write_hdf5
+        return write_hdf5
     if (kind, export) not in _EXPORTS:
         raise ValueError(f"cannot write {path}: a {kind.__name__} has no {export} form; use .h5")
-    if export == "FITS":
+    if export in ("FITS", "ECSV"):
         require("astropy")
     return _EXPORTS[kind, export]
 
@@ -40,7 +49,7 @@ def save(result: Any, path: PathLike) -> None:
     writer_for(type(result), path)(result, path)
 
 
-def _write_hdf5(result: Any, path: PathLike) -> None:
+def write_hdf5(result: Any, path: PathLike) -> None:
     import h5py
 
     from fastrbm.files.records import write_record
@@ -48,13 +57,44 @@ def _write_hdf5(result: Any, path: PathLike) -> None:
     header = {"format": "fastrbm", "format_version": FORMAT_VERSION, "version": _core.VERSION}
     derived = {name: getattr(result, name) for name in _FOR_OTHER_READERS.get(type(result), ())}
     # This version of HDF5's own format puts a checksum on every piece of metadata.
-    with replacing(path) as draft, h5py.File(draft, "w", libver=("v110", "v110")) as file:
+    with (
+        replacing(path) as draft,
+        _Forgiving(draft) as sink,
+        h5py.File(sink, "w", libver=("v110", "v110")) as file,
+    ):
         write_record(file, {**header, "result": result})
         write_record(file["result"], derived)
 
 
+class _Forgiving:
+    """A file whose failed writes are reported at the end. HDF5 cannot recover from one midway."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        method = getattr(self._file, name)
+
+        def call(*values: Any) -> Any:
+            try:
+                return 0 if self._failure else method(*values)
+            except OSError as error:
+                self._failure = error
+                return 0
+
+        return call
+
+    def __enter__(self) -> "_Forgiving":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._failure:
+            raise self._failure
+
+
 def load(path: PathLike) -> Any:
-    """Reads back what a result's `save` wrote as HDF5."""
+    """Reads back the result or lens that `save` wrote as HDF5."""
     import h5py
 
     from fastrbm.files.records import read_value

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fastrbm.arguments import Floats, PathLike
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
-from fastrbm.provenance import Run
+from fastrbm.runs.provenance import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbm import analytic, arguments
-from fastrbm.arguments import Pair
+from fastrbm.arguments import Pair, PathLike
 from fastrbm.bundles import X_CUT, mu_floor
+from fastrbm.histograms.accumulation import accumulate
 from fastrbm.histograms.bins import bundle_edges
+from fastrbm.histograms.checkpoint import Checkpoint, read_checkpoint
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens, prepare
-from fastrbm.pacing import progress_bar, steps
-from fastrbm.provenance import Run
+from fastrbm.runs.provenance import Run
+from fastrbm.runs.ranks import Ranks
 
 MAX_BUNDLES = 2**53
-_ROW_NUMBERS = 2**20  # held at once, whatever the length of the run
 
 
 def bundle_mph(
@@ -35,6 +36,9 @@ def bundle_mph(
     sampling: str = "random",
     seed: int | None = None,
     progress: bool | None = None,
+    comm: Any = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = 60,
     threads: int | None = None,
     solver: str = "auto",
     tol: float = 1e-9,
@@ -47,40 +51,63 @@ def bundle_mph(
     source; "none" gives it for a random direction. `sampling="grid"` lays the regular grid that
     is nearest to `n_bundles`. `bins` is a count or the edges. `progress=None` shows a bar on a
     terminal. Memory does not grow with `n_bundles`.
+
+    With an mpi4py `comm`, its ranks share the work and all get the result. With `checkpoint`, the
+    run is saved there every `checkpoint_every` seconds, and the same call resumes it.
     """
-    radius, n_rays = arguments.ring(radius, n_rays)
-    n_bundles = arguments.count("n_bundles", n_bundles, 1, MAX_BUNDLES)
-    request = prepare(lens, solver, tol, threads, n_bundles, n_rays, "survey")
-    parameters: dict[str, Any] = {
-        "method": "bundles",
-        "half_width": arguments.pair("half_width", half_width, arguments.MIN_LENGTH),
-        "centre": arguments.pair("centre", centre),
-        "n_bundles": n_bundles,
-        "radius": radius,
-        "n_rays": n_rays,
-        "x_cut": _x_cut(x_cut, max_error),
-        "weight": arguments.choice("weight", weight, ("area", "none")),
-        "sampling": arguments.choice("sampling", sampling, ("random", "grid")),
-        "seed": arguments.seed(seed) if sampling == "random" else None,
-        "mu_empty": lens.mu_empty,
-        "solver": request.solver,
-        "tol": request.tol,
+    ranks = Ranks(comm)
+    lens = ranks.common_lens(lens)
+    with ranks.together():
+        saved = read_checkpoint(checkpoint) if ranks.rank == 0 else None
+        fresh_seed = arguments.seed(
+            seed if seed is not None or not saved else saved.parameters["seed"]
+        )
+    saved, shared_seed = ranks.from_first((saved, fresh_seed))
+
+    with ranks.together():
+        radius, n_rays = arguments.ring(radius, n_rays)
+        n_bundles = arguments.count("n_bundles", n_bundles, 1, MAX_BUNDLES)
+        request = prepare(lens, solver, tol, threads, n_bundles, n_rays, "survey")
+        every = arguments.number("checkpoint_every", checkpoint_every, 0)
+        parameters: dict[str, Any] = {
+            "method": "bundles",
+            "half_width": arguments.pair("half_width", half_width, arguments.MIN_LENGTH),
+            "centre": arguments.pair("centre", centre),
+            "n_bundles": n_bundles,
+            "radius": radius,
+            "n_rays": n_rays,
+            "x_cut": _x_cut(x_cut, max_error),
+            "weight": arguments.choice("weight", weight, ("area", "none")),
+            "sampling": arguments.choice("sampling", sampling, ("random", "grid")),
+            "seed": None if sampling == "grid" else shared_seed if seed is None else fresh_seed,
+            "mu_empty": lens.mu_empty,
+            "solver": request.solver,
+            "tol": request.tol,
+        }
+        edges = arguments.frozen(bundle_edges(bins, lens.mu_empty))
+        field = _field(parameters)
+        native = lens._native(request)
+        fingerprint = "" if checkpoint is None else lens._fingerprint
+        empty = Tally.empty(len(edges) - 1)
+        start = Checkpoint(
+            fingerprint, lens._seed, parameters, edges, native.layout(n_rays), 0, empty
+        )
+        if saved is not None and checkpoint is not None:
+            saved.require_same_job(start, checkpoint)
+    manner = {
+        "bins": edges.tolist(),
+        "layout": start.layout,
+        "checkpoint": checkpoint is None or every,
     }
-    edges = arguments.frozen(bundle_edges(bins, lens.mu_empty))
-    field = _field(parameters)
-    rules = {**parameters, "mu_floor": mu_floor(lens.mu_empty)}
-    native = lens._native(request)
-    block = native.block_size(n_rays)
-    width = Tally.row_width(len(edges) - 1)
+    ranks.require_same(lens, parameters | manner)
 
-    tally = Tally.empty(len(edges) - 1)
-    with progress_bar(field["count"], "bundles", progress) as advance_to:
-        for blocks in steps(range(-(-field["count"] // block)), most=_ROW_NUMBERS // width):
-            rows = np.empty((len(blocks), width))
-            native.survey(field, rules, edges, blocks.start, rows, request.threads)
-            tally += Tally.from_rows(rows)
-            advance_to(blocks.stop * block)
+    def tally_of(blocks: range) -> Tally:
+        rows = np.empty((len(blocks), Tally.row_width(len(edges) - 1)))
+        rules = {**parameters, "mu_floor": mu_floor(lens.mu_empty)}
+        native.survey(field, rules, edges, blocks.start, rows, request.threads)
+        return Tally.from_rows(rows)
 
+    tally = accumulate(tally_of, saved or start, field["count"], ranks, progress, checkpoint, every)
     if not tally.counts.any():
         raise ValueError(_all_rejected(tally, parameters))
     return Histogram(edges, tally, (Run(lens, parameters),))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fastrbm import _core, arguments
+from fastrbm.arguments import PathLike
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import SOLVERS, Request
 
@@ -62,6 +63,20 @@ class Lens:
         seeds = (getattr(part, "seed", None) for part in _parts(self))
         return next((seed for seed in seeds if seed is not None), None)
 
+    @property
+    def _was_drawn(self) -> bool:
+        """Whether it has a random field whose seed the user left to chance."""
+        return any(getattr(part, "_drawn", False) for part in _parts(self))
+
+    def save(self, path: PathLike) -> None:
+        """Writes HDF5 for `load` or, for point masses, the table format that the name ends in."""
+        from fastrbm.files.results import save
+
+        save(self, path)
+
+    def summary(self) -> dict[str, Any]:
+        return {"lens": repr(self), "seed": self._seed, "mu_empty": self.mu_empty}
+
     def _native(self, request: Request) -> _core.Handle:
         """This lens in the C core."""
         raise NotImplementedError
@@ -86,8 +101,12 @@ class Lens:
 
     @cached_property
     def _fingerprint(self) -> str:
+        """Checkpoints store this, so a field added later must leave it alone while it is None."""
         digest = hashlib.sha256(type(self).__name__.encode())
-        for value in self._state().values():
+        for name, value in self._state().items():
+            if value is None or name == "seed":
+                continue
+            digest.update(name.encode())
             for item in value if isinstance(value, tuple) else [value]:
                 if isinstance(item, np.ndarray):
                     digest.update(repr(item.shape).encode())

@@ -22,9 +22,9 @@ def random_field(
     n = arguments.count("n", n, 0, 2**62)
     require_room(n, "lenses")
     half_widths = arguments.pair("half_width", half_width, arguments.MIN_LENGTH)
-    seed = arguments.seed(seed)
+    drawn, seed = seed is None, arguments.seed(seed)
     positions = np.random.default_rng(seed).uniform(-1, 1, (n, 2)) * half_widths
-    return _seeded(PointMasses(positions, masses, r_lens=r_lens), seed)
+    return _seeded(PointMasses(positions, masses, r_lens=r_lens), seed, drawn)
 
 
 def star_field(
@@ -46,7 +46,7 @@ def star_field(
     total = arguments.number("kappa", kappa, 0) * radius**2
     law = MassFunction.checked(masses, mass_limits)
     require_room(total / law.moment(1), "stars")
-    seed = arguments.seed(seed)
+    drawn, seed = seed is None, arguments.seed(seed)
     rng = np.random.default_rng(seed)
     each = np.empty(0)
     while (missing := total - each.sum()) > 0:
@@ -54,7 +54,7 @@ def star_field(
     each = each[np.cumsum(each) - each / 2 < total]
     distance, angle = radius * np.sqrt(rng.random(len(each))), rng.uniform(0, 2 * np.pi, len(each))
     positions = np.column_stack([distance * np.cos(angle), distance * np.sin(angle)])
-    return _seeded(PointMasses(positions, each, r_lens=r_lens), seed)
+    return _seeded(PointMasses(positions, each, r_lens=r_lens), seed, drawn)
 
 
 def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFunction) -> float:
@@ -64,6 +64,6 @@ def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFu
     return float(np.hypot(*images).max() + margin / np.linalg.svd(jacobian, compute_uv=False)[1])
 
 
-def _seeded(lens: PointMasses, seed: int) -> PointMasses:
-    lens._set(seed=seed)
+def _seeded(lens: PointMasses, seed: int, drawn: bool) -> PointMasses:
+    lens._set(seed=seed, _drawn=drawn)
     return lens

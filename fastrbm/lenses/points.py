@@ -3,16 +3,24 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fastrbm import _core, arguments
 from fastrbm.arguments import Floats
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import Request, tolerance
-from fastrbm.memory import require_memory
+from fastrbm.runs.memory import require_memory
 
 _BYTES_PER_LENS = 120  # at the peak of building a tree, with this module's own arrays
+
+
+def usable_positions(positions: Floats) -> NDArray[np.bool_]:
+    return np.abs(positions) <= arguments.MAX_LENGTH
+
+
+def usable_masses(masses: Floats) -> NDArray[np.bool_]:
+    return (masses == 0) | ((masses >= 1e-140) & (masses <= 1e140))
 
 
 def require_room(count: float, kind: str) -> None:
@@ -38,14 +46,14 @@ class PointMasses(Lens):
         self, positions: ArrayLike, masses: ArrayLike = 1.0, *, r_lens: float | None = None
     ) -> None:
         where = arguments.points("positions", positions)
-        good = np.abs(where) <= arguments.MAX_LENGTH
+        good = usable_positions(where)
         arguments.require_all("positions", where, good, "finite, and within ±1e70")
         each = arguments.floats("masses", masses)
         if each.shape not in ((), (1,), where.shape[:-1]):
             raise ValueError(
                 f"masses must be one number or have shape {where.shape[:-1]}, not {each.shape}"
             )
-        good = (each == 0) | ((each >= 1e-140) & (each <= 1e140))
+        good = usable_masses(each)
         arguments.require_all("masses", each, good, "positive (1e-140 to 1e140) or 0")
         where = arguments.frozen(where.reshape(-1, 2))
         self._set(

@@ -13,7 +13,7 @@ from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import Tally
 from fastrbm.lenses.base import Lens
 from fastrbm.maps.grid import Extent
-from fastrbm.provenance import Run
+from fastrbm.runs.provenance import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import SAMPLES
+from reference import SAMPLES, python
 
 import fastrbm as rbm
 
@@ -101,3 +103,56 @@ def test_fits_header_gives_each_pixel_its_coordinates(tmp_path):
 def test_a_format_that_cannot_hold_the_result_is_refused(histogram, tmp_path):
     with pytest.raises(ValueError, match="no FITS form"):
         histogram.save(tmp_path / "h.fits")
+
+
+def test_full_disk_leaves_the_earlier_file_whole(saved):
+    script = f"""
+import resource, signal, fastrbm as rbm
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+lens = rbm.random_field(10**4, half_width=1)
+for room in (0, 500, 5000, 200_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    try:
+        lens.save({str(saved)!r})
+    except OSError as error:
+        print(error)
+"""
+    before = saved.read_bytes()
+    assert python(script).splitlines() == [f"cannot write {saved}: File too large"] * 4
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
+
+
+def test_kill_during_save_leaves_the_earlier_file_whole(saved):
+    script = f"""
+import os, fastrbm as rbm
+os.fsync = lambda file: os.kill(os.getpid(), 9)
+rbm.Sheet(1).save({str(saved)!r})
+"""
+    before = saved.read_bytes()
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    assert saved.read_bytes() == before
+
+
+def test_a_changed_byte_is_noticed_or_changes_nothing(histogram, saved):
+    whole, refused = saved.read_bytes(), 0
+    for place in range(9, len(whole), 211):
+        saved.write_bytes(whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :])
+        try:
+            loaded = rbm.load(saved)
+        except ValueError:
+            refused += 1
+        else:
+            assert (loaded.summary(), loaded.runs) == (histogram.summary(), histogram.runs)
+    assert refused > 30
+
+
+def test_a_file_cannot_name_a_class_to_make_or_another_file_to_read(saved):
+    with h5py.File(saved, "r+") as file:
+        file["result/tally"].attrs["type"] = "Popen"
+    with pytest.raises(ValueError, match="Popen, which this version does not know"):
+        rbm.load(saved)
+    with h5py.File(saved, "r+") as file:
+        file["result/a"] = h5py.ExternalLink("other.h5", "/")
+        del file["result/tally"]
+    with pytest.raises(ValueError, match="link"):
+        rbm.load(saved)

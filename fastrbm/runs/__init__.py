@@ -1,0 +1,1 @@
+"""Running long jobs: sharing them among ranks, pacing them, and saving them on the way."""

@@ -1,0 +1,1 @@
+"""Tables of point masses, in the forms in which people save them."""

@@ -1,0 +1,103 @@
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastrbm as rbm
+
+PRELUDE = """
+import pickle, fastrbm as rbm
+from mpi4py.MPI import COMM_WORLD as comm
+"""
+
+
+def test_every_rank_gets_the_result_of_one_process(start):
+    script = """
+few, many = rbm.random_field(5, half_width=5), rbm.star_field(0.1, radius=700, seed=1)
+results = [
+    rbm.bundle_mph(few, half_width=9, n_bundles=4e6, comm=comm),
+    rbm.bundle_mph(few, half_width=9, n_bundles=5, comm=comm),
+    rbm.bundle_mph(many, half_width=400, n_bundles=3e5, seed=2, comm=comm),
+    rbm.magnification_map(few, half_width=5, n_pix=200, comm=comm),
+    rbm.magnification_map(many, half_width=5, n_pix=60, comm=comm),
+]
+pickle.dump(results, open(f"{comm.rank}.pickle", "wb"))
+"""
+    job = start("-c", PRELUDE + script, ranks=3)
+    assert job.communicate(timeout=100) == ("", "")
+    for results in zip(
+        *(pickle.loads(Path(f"{rank}.pickle").read_bytes()) for rank in range(3)), strict=True
+    ):
+        first = results[0]
+        assert [result.summary() for result in results] == [first.summary()] * 3
+        options = {
+            k: v
+            for k, v in first.parameters.items()
+            if k in ("half_width", "n_bundles", "seed", "n_pix")
+        }
+        if isinstance(first, rbm.MagnificationMap):
+            assert_array_equal(first.mu, rbm.magnification_map(first.lens, **options).mu)
+            continue
+        alone = rbm.bundle_mph(first.lens, **options)
+        assert_array_equal(first.counts, alone.counts)
+        assert first.rejected == alone.rejected
+        for name in ("probability", "error", "mean", "variance"):
+            assert_allclose(getattr(first, name), getattr(alone, name), rtol=1e-12)
+
+
+def test_a_fault_on_one_rank_is_raised_on_all(start):
+    script = """
+from fastrbm.histograms.tally import Tally
+odd, lens, said = comm.rank == 1, rbm.PointMasses([0, 0]), []
+def attempt(call, lens=lens, **options):
+    try:
+        call(lens, **{"half_width": 5, "comm": comm, **options})
+    except Exception as error:
+        said.append(str(error))
+attempt(rbm.bundle_mph, radius=-1 if odd else 1)
+attempt(rbm.bundle_mph, rbm.Sheet(odd / 10))
+attempt(rbm.bundle_mph, seed=comm.rank // 2)
+attempt(rbm.bundle_mph, None if odd else lens)
+attempt(rbm.bundle_mph, checkpoint="no/file")
+attempt(rbm.magnification_map, n_pix=1e6 if odd else 10)
+if odd:
+    Tally.from_rows = lambda rows: 1 / 0
+attempt(rbm.bundle_mph, n_bundles=1e13)
+pickle.dump(said, open(f"{comm.rank}.pickle", "wb"))
+"""
+    assert start("-c", PRELUDE + script, ranks=3).wait(60) == 0
+    causes = [
+        "radius",
+        "its lenses",
+        "its seed",
+        "must be a lens",
+        "no folder",
+        "8.0 TB",
+        "by zero",
+    ]
+    for rank in range(3):
+        said = pickle.loads(Path(f"{rank}.pickle").read_bytes())
+        assert all(cause in message for cause, message in zip(causes, said, strict=True)), said
+
+
+@pytest.mark.parametrize("job", ["mph --n-bundles 1e5", "map --n-pix 50"])
+def test_command_line_prints_and_writes_once(start, command, job):
+    line = f"{job} --random 5 --half-width 6 --json"
+    out, err = start("-m", "fastrbm", *line.split(), "--mpi", "--out", "r.h5", ranks=3).communicate(
+        timeout=60
+    )
+    shared = json.loads(out)
+    assert err == ""
+    assert rbm.load("r.h5").summary()["mean"] == shared["mean"]
+    assert json.loads(command(f"{line} --seed {shared['seed']}")[1])["mean"] == pytest.approx(
+        shared["mean"], rel=1e-12
+    )
+
+
+@pytest.mark.parametrize("mistake", ["absent.csv", "--random 1 --out no/r.h5", "--bogus"])
+def test_command_line_reports_a_mistake_once(start, mistake):
+    job = start("-m", "fastrbm", "mph", *mistake.split(), "--half-width", "5", "--mpi", ranks=3)
+    out, err = job.communicate(timeout=60)
+    assert (job.returncode, out, err.count("\n")) == (2, "", 1)
