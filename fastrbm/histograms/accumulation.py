@@ -47,14 +47,13 @@ def accumulate(
         saved_at = save()
         for step in steps(blocks, ranks, most=_ROW_NUMBERS // Tally.row_width(n_bins)):
             try:
-                with ranks.together(), signals.allowed():
+                with ranks.together(), signals.allowed(), step:
                     advance_to(done * block)
-                    share = ranks.share_of(step)
-                    more = ours + tally_of(share) if share else ours
+                    more = ours + tally_of(step.share) if step.share else ours
             except BaseException:
                 save()
                 raise
-            done, ours = step.stop, more
+            done, ours = step.blocks.stop, more
             if ranks.greatest(time.monotonic() - saved_at) >= every or done == blocks.stop:
                 saved_at = save()
         advance_to(n_bundles)

@@ -16,7 +16,7 @@ _BYTES_PER_LENS = 120  # at the peak of building a tree, with this module's own 
 
 
 def usable_positions(positions: Floats) -> NDArray[np.bool_]:
-    return np.abs(positions) <= arguments.MAX_LENGTH
+    return (positions >= -arguments.MAX_LENGTH) & (positions <= arguments.MAX_LENGTH)
 
 
 def usable_masses(masses: Floats) -> NDArray[np.bool_]:

@@ -83,14 +83,14 @@ def magnification_map(
         Signals(hold=ranks.size > 1) as signals,
         progress_bar(tiling.count, "rays", progress, ranks) as advance_to,
     ):
-        for blocks in steps(range(-(-tiling.count // _BLOCK)), ranks):
-            with ranks.together(), signals.allowed():
-                share = ranks.share_of(blocks)
+        for part in steps(range(-(-tiling.count // _BLOCK)), ranks):
+            with ranks.together(), signals.allowed(), part:
+                share = part.share
                 first, end = (
                     min(block * _BLOCK, tiling.count) for block in (share.start, share.stop)
                 )
                 pinned.handle.shoot(tiling, first, end, grid, counts, request.threads)
-                advance_to(blocks.stop * _BLOCK)
+                advance_to(part.blocks.stop * _BLOCK)
         ranks.add_up(counts)
     mu = counts.view(np.float64)
     for row, counted in zip(mu, counts, strict=True):  # in place, so that there is only one map

@@ -5,23 +5,45 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from fastrbm.runs.ranks import Ranks
 
 _STEP_SECONDS = 0.5
 _FIRST_STEP = 64  # blocks for each rank
 
 
-def steps(blocks: range, ranks: Ranks, most: int = 2**40) -> Iterator[range]:
-    """Yields `blocks` in runs of about half a second's work, with at most `most` for each rank."""
-    start, each = blocks.start, _FIRST_STEP
+class Step:
+    """A run of blocks, of which this rank does `share` inside `with`, where it is timed."""
+
+    def __init__(self, blocks: range, share: range) -> None:
+        self.blocks, self.share, self.seconds = blocks, share, 0.0
+
+    def __enter__(self) -> None:
+        self.seconds = -time.perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds += time.perf_counter()
+
+
+def steps(blocks: range, ranks: Ranks, most: int = 2**40) -> Iterator[Step]:
+    """Yields `blocks` in steps of about half a second, with `most` for each rank on average.
+
+    Ranks get shares in proportion to their recent speeds, so that none waits long for another.
+    """
+    start, each, speeds = blocks.start, _FIRST_STEP, np.full(ranks.size, 1 / ranks.size)
     while start < blocks.stop:
         each = min(each, most)
-        step = range(start, min(start + each * ranks.size, blocks.stop))
-        began = time.perf_counter()
+        stop = min(start + each * ranks.size, blocks.stop)
+        cuts = [start, *(start + round(f * (stop - start)) for f in np.cumsum(speeds)[:-1]), stop]
+        step = Step(range(start, stop), range(*cuts[ranks.rank : ranks.rank + 2]))
         yield step
-        if ranks.greatest(time.perf_counter() - began) < _STEP_SECONDS / 1.5:
+        seconds = ranks.from_each(step.seconds)
+        latest = np.maximum(np.diff(cuts), 1) / np.maximum(seconds, 1e-6)
+        speeds = (speeds + latest / latest.sum()) / 2
+        if seconds.max() < _STEP_SECONDS / 1.5:
             each *= 2
-        start = step.stop
+        start = stop
 
 
 @contextmanager

@@ -48,6 +48,12 @@ class Ranks:
         self.comm.Allreduce(mpi.IN_PLACE, buffer, mpi.MAX)
         return float(buffer[0])
 
+    def from_each(self, value: float) -> NDArray[np.float64]:
+        values = np.full(self.size, value)
+        if self.size > 1:
+            self.comm.Allgather(np.array([value]), values)
+        return values
+
     def from_first(self, value: T) -> T:
         return value if self.size == 1 else self.comm.bcast(value)
 
@@ -79,10 +85,6 @@ class Ranks:
                     f"rank {self.rank} differs from rank 0 in its {' and '.join(different)}; "
                     "give every rank the same arguments, and name the solver if their CPUs differ"
                 )
-
-    def share_of(self, blocks: range) -> range:
-        start, stop = (len(blocks) * rank // self.size for rank in (self.rank, self.rank + 1))
-        return blocks[start:stop]
 
 
 def _portable(error: BaseException | None) -> BaseException | None:

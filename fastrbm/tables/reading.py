@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
 from fastrbm import arguments
 from fastrbm.arguments import Floats, PathLike
@@ -46,7 +47,10 @@ def _read_table(path: PathLike, choice: Choice, decimal: str | None) -> Floats:
     elif (text := decode(data, path)).startswith("# %ECSV"):
         table = read_astropy(text, choice)
     else:
+        file = Path(path).absolute()
+        same = text.isascii() and len(text) == len(data) == file.stat().st_size
+        plain = same and file.is_file() and file.suffix not in (".gz", ".bz2", ".xz", ".lzma")
         del data
-        return read_text(text, choice, decimal)
+        return read_text(text, choice, decimal, file if plain else None)
     require_usable(table)
     return table

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -17,8 +18,8 @@ _TOTAL_ROW = re.compile(r'^"?(total|sum|mean|average)s?:?"?[,;|\t ]', re.IGNOREC
 _DECIMAL_WAY_OUT = 'say which mark is the decimal one with decimal="," or "." (--decimal)'
 
 
-def read_text(text: str, choice: Choice, decimal: str | None) -> Floats:
-    """Columns x, y and perhaps mass."""
+def read_text(text: str, choice: Choice, decimal: str | None, on_disk: Path | None) -> Floats:
+    """Columns x, y and perhaps mass. `on_disk` is a file that holds this very text, if any does."""
     layout = find_layout(text, choice)
     body = text[layout.offset :]
     if 0 not in layout.picked and (total := _TOTAL_ROW.search(body, max(len(body) - 1000, 0))):
@@ -26,8 +27,8 @@ def read_text(text: str, choice: Choice, decimal: str | None) -> Floats:
         raise TableError(f'a "{total[1]}" row is not a lens; delete it, or start it with #', line)
     if (
         decimal != ","
-        and (table := _read_clean(body, layout)) is not None
-        and not faults(table).any()
+        and (table := _read_clean(body, layout, on_disk)) is not None
+        and _usable(table)
     ):
         return table
     mark = decimal or _decimal_mark(body, layout)
@@ -37,12 +38,13 @@ def read_text(text: str, choice: Choice, decimal: str | None) -> Floats:
     return table[:, 1:]
 
 
-def faults(table: Floats) -> np.typing.NDArray[np.bool_]:
-    return ~np.hstack([usable_positions(table[:, :2]), usable_masses(table[:, 2:])])
+def _usable(table: Floats) -> bool:
+    return bool(usable_positions(table).all() and usable_masses(table[:, 2:]).all())
 
 
 def require_usable(table: Floats, lines: Floats | None = None) -> None:
-    for row, column in np.argwhere(faults(table))[:1]:
+    usable = np.hstack([usable_positions(table[:, :2]), usable_masses(table[:, 2:])])
+    for row, column in np.argwhere(~usable)[:1]:
         expected = "a positive mass (1e-140 to 1e140) or 0" if column == 2 else "a finite position"
         fault = f"{ROLES[column]} is {table[row, column]:g}; give {expected}"
         raise (
@@ -52,24 +54,24 @@ def require_usable(table: Floats, lines: Floats | None = None) -> None:
         )
 
 
-def _read_clean(body: str, layout: Layout) -> Floats | None:
+def _read_clean(body: str, layout: Layout, on_disk: Path | None) -> Floats | None:
     """NumPy's quick reader, for a table with nothing unusual in it."""
     if layout.margin or '"' in body or ("#" in body and cells.FAILED_CELL.search(body)):
         return None
     # Naming every column makes NumPy check the width of every row.
     row = np.dtype([(str(i), float if i in layout.picked else "S1") for i in range(layout.width)])
+    # It is quickest when it opens the file itself.
+    source, skip = (on_disk, layout.line - 1) if on_disk else (io.BytesIO(body.encode()), 0)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a table with no rows
             rows = np.loadtxt(
-                io.BytesIO(body.encode()),
-                row,
-                delimiter=layout.delimiter,
-                ndmin=1,
-                encoding="latin1",
+                source, row, delimiter=layout.delimiter, skiprows=skip, ndmin=1, encoding="latin1"
             )
     except ValueError:
         return None
+    if layout.picked == list(range(layout.width)):
+        return rows.view(float).reshape(-1, layout.width)
     return np.column_stack([rows[str(i)] for i in layout.picked])
 
 
