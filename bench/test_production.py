@@ -11,12 +11,14 @@ import pytest
 import fastrbm as rbm
 
 JOB = """
-import time, fastrbm as rbm
+import sys, time, fastrbm as rbm
 from mpi4py.MPI import COMM_WORLD as comm
-lens = rbm.random_field(5, half_width=5, seed=1)
+lens, shared = rbm.random_field(5, half_width=5, seed=1), sys.argv[1] == "shared"
+n_bundles = 6e7 if shared else 6e7 / comm.size
 comm.Barrier()
 began = time.perf_counter()
-rbm.bundle_mph(lens, half_width=10, n_bundles=6e7, seed=1, threads=1, comm=comm)
+rbm.bundle_mph(lens, half_width=10, n_bundles=n_bundles, threads=1, comm=comm if shared else None)
+comm.Barrier()
 if comm.rank == 0:
     print(time.perf_counter() - began)
 """
@@ -25,13 +27,16 @@ if comm.rank == 0:
 def test_two_ranks_against_one(report):
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
-    def seconds(ranks):
+    def seconds(ranks, manner="shared"):
         return float(
-            subprocess.check_output([mpiexec, "-n", str(ranks), sys.executable, "-c", JOB])
+            subprocess.check_output([mpiexec, "-n", str(ranks), sys.executable, "-c", JOB, manner])
         )
 
-    one, two = np.median([(seconds(1), seconds(2)) for _ in range(5)], axis=0)
+    one, two, apart = np.min(
+        [(seconds(1), seconds(2), seconds(2, "apart")) for _ in range(7)], axis=0
+    )
     report(f"2 ranks / 1: {two:.3g} s against {one:.3g} s, {one / two:.3g}x")
+    report(f"    two halves that never talk, which is what the machine allows: {one / apart:.3g}x")
     assert one / two >= 1.8
 
 

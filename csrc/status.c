@@ -22,6 +22,8 @@ const char *rbm_status_text(rbm_status status) {
         return "FASTRBM_ISA must be baseline, avx2 or avx512, and one that this CPU can run";
     case RBM_ERROR_CANCELLED:
         return "the call was cancelled";
+    case RBM_ERROR_CALLBACK:
+        return "the custom lens's function reported a failure";
     }
     return "unknown status";
 }

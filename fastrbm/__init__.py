@@ -19,19 +19,33 @@ from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.survey import bundle_mph
 from fastrbm.installation import build_info, get_include
 from fastrbm.lenses.base import Lens
+from fastrbm.lenses.custom import CustomLens
 from fastrbm.lenses.fields import random_field, star_field
+from fastrbm.lenses.grids import MassGrid
 from fastrbm.lenses.points import PointMasses
+from fastrbm.lenses.profiles import NFW, SIS, Plummer
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
+from fastrbm.planes.geometry import Geometry
+from fastrbm.planes.history import PlaneBundles, trace_planes
+from fastrbm.planes.stack import MultiPlane
 from fastrbm.tables.reading import read_lenses
 from fastrbm.tracing import deflect, trace, trace_bundles
 
 __all__ = [
+    "NFW",
+    "SIS",
     "Bundles",
+    "CustomLens",
+    "Geometry",
     "Histogram",
     "Lens",
     "MagnificationMap",
+    "MassGrid",
+    "MultiPlane",
+    "PlaneBundles",
+    "Plummer",
     "PointMasses",
     "Shear",
     "Sheet",
@@ -49,4 +63,5 @@ __all__ = [
     "star_field",
     "trace",
     "trace_bundles",
+    "trace_planes",
 ]

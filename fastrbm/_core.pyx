@@ -7,13 +7,17 @@ Callers pass aligned, C-contiguous arrays of the right type and size. `threads=0
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_Occurred
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcmp, memcpy
 
 from fastrbm._csrc cimport *
 
 import os
 import threading
+
+import numpy as np
 
 include "_crew.pxi"
 
@@ -60,6 +64,12 @@ cdef class Handle:
     """Owns one lens of the C core."""
 
     cdef rbm_lens *lens
+    cdef object kept  # whatever the lens points into
+    cdef bint calls_python
+
+    cdef const rbm_team *team(self, Crew *crew, int threads) noexcept nogil:
+        # A Python function stays on the caller's thread, where its exception can be raised.
+        return muster(crew, 1 if self.calls_python else threads)
 
     def __dealloc__(self):
         rbm_lens_destroy(self.lens)
@@ -75,22 +85,25 @@ cdef class Handle:
         cdef double *result = data(out)
         with nogil:
             status = rbm_trace_rays(
-                self.lens, count, points, to_source, result, muster(&crew, threads))
+                self.lens, count, points, to_source, result, self.team(&crew, threads))
         check(status, "x")
 
     def trace_bundles(
         self, centres, double radius, int n_rays, mu, source, source_area, nearest, change,
-        int threads,
+        stops, int threads,
     ):
         cdef Crew crew
         cdef rbm_status status
-        cdef int64_t count = mu.size
+        cdef int64_t count = centres.size // 2
+        cdef int64_t n_stops = 0 if stops is None else len(stops)
+        cdef double *levers = data(stops)
         cdef double *points = data(centres)
         cdef rbm_bundle_results results = rbm_bundle_results(
             data(mu), data(source), data(source_area), data(nearest), data(change))
         with nogil:
             status = rbm_trace_bundles(
-                self.lens, count, points, radius, n_rays, &results, muster(&crew, threads))
+                self.lens, n_stops, levers, count, points, radius, n_rays, &results,
+                self.team(&crew, threads))
         check(status, "centres")
 
     def layout(self, int n_rays):
@@ -109,7 +122,7 @@ cdef class Handle:
         survey.radius, survey.n_rays = rules["radius"], rules["n_rays"]
         with nogil:
             status = rbm_survey_run(
-                self.lens, &survey, first_block, n_blocks, out, muster(&crew, threads))
+                self.lens, &survey, first_block, n_blocks, out, self.team(&crew, threads))
         check(status)
 
     def shoot(self, tiling, int64_t first, int64_t end, grid, counts, int threads):
@@ -120,39 +133,8 @@ cdef class Handle:
         cdef uint64_t *out = <uint64_t *>data(counts)
         with nogil:
             status = rbm_shoot(
-                self.lens, &lattice, first, end, &pixels, out, muster(&crew, threads))
+                self.lens, &lattice, first, end, &pixels, out, self.team(&crew, threads))
         check(status)
 
 
-def points(positions, masses, double r_lens, double tol, int threads):
-    cdef Handle made = Handle()
-    cdef Crew crew
-    cdef rbm_status status
-    cdef int64_t count = len(masses)
-    cdef double *where = data(positions)
-    cdef double *each = data(masses)
-    with nogil:
-        status = rbm_points_build(
-            count, where, each, r_lens, tol, muster(&crew, threads), &made.lens)
-    check(status)
-    return made
-
-
-def sheet(double kappa, double gamma1, double gamma2):
-    cdef Handle made = Handle()
-    check(rbm_sheet_create(kappa, gamma1, gamma2, &made.lens))
-    return made
-
-
-def total(list parts):
-    cdef Handle made = Handle()
-    cdef rbm_lens **lenses = <rbm_lens **>PyMem_Malloc(len(parts) * sizeof(rbm_lens *))
-    if not lenses:
-        raise MemoryError
-    try:
-        for i, part in enumerate(parts):
-            lenses[i] = (<Handle?>part).lens
-        check(rbm_sum_create(len(parts), lenses, &made.lens))
-    finally:
-        PyMem_Free(lenses)
-    return made
+include "_lenses.pxi"

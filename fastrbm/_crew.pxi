@@ -131,6 +131,8 @@ cdef int check(rbm_status status, str name="") except -1:
     text = rbm_status_text(status).decode()
     if status == RBM_ERROR_MEMORY:
         raise MemoryError(text)
+    if status == RBM_ERROR_CALLBACK:
+        raise RuntimeError(text)
     raise ValueError(f"{name}: {text}" if name and status == RBM_ERROR_POSITION else text)
 
 

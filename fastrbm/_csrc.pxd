@@ -9,6 +9,7 @@ cdef extern from "fastrbm.h" nogil:
         RBM_ERROR_MEMORY
         RBM_ERROR_POSITION
         RBM_ERROR_CANCELLED
+        RBM_ERROR_CALLBACK
 
     ctypedef struct rbm_lens:
         pass
@@ -20,11 +21,24 @@ cdef extern from "fastrbm.h" nogil:
         double *nearest
         double *change
 
+    ctypedef struct rbm_pixels:
+        double x_min, x_max, y_min, y_max
+        int64_t nx, ny
+
+    ctypedef int (*rbm_deflector)(
+        void *context, int64_t count, const double *x, double *alpha) noexcept
+
     const char *rbm_status_text(rbm_status status)
     const char *rbm_version()
     const char *rbm_isa()
     rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens)
     rbm_status rbm_sum_create(int64_t count, rbm_lens **parts, rbm_lens **lens)
+    rbm_status rbm_planes_create(
+        int64_t count, rbm_lens **planes, const double *levers, rbm_lens **lens)
+    rbm_status rbm_grid_create(
+        const rbm_pixels *pixels, const double *alpha, int periodic, int64_t n_moments,
+        const double *moments, double radius, rbm_lens **lens)
+    rbm_status rbm_custom_create(rbm_deflector function, void *context, rbm_lens **lens)
     void rbm_lens_destroy(rbm_lens *lens)
 
 
@@ -37,10 +51,18 @@ cdef extern from "team.h" nogil:
         void *context
 
 
-cdef extern from "lenses/points.h" nogil:
-    rbm_status rbm_points_build(
-        int64_t count, const double *positions, const double *masses, double r_lens, double tol,
-        const rbm_team *team, rbm_lens **lens)
+cdef extern from "lenses/ensemble.h" nogil:
+    ctypedef enum rbm_profile:
+        pass
+
+    ctypedef struct rbm_ensemble:
+        rbm_profile profile
+        int64_t count
+        const double *positions
+        const double *values[3]
+        double r_lens, tol
+
+    rbm_status rbm_ensemble_build(const rbm_ensemble *, const rbm_team *team, rbm_lens **lens)
 
 
 cdef extern from "tracing/trace.h" nogil:
@@ -48,8 +70,9 @@ cdef extern from "tracing/trace.h" nogil:
         const rbm_lens *lens, int64_t count, const double *x, bint to_source, double *out,
         const rbm_team *team)
     rbm_status rbm_trace_bundles(
-        const rbm_lens *lens, int64_t count, const double *centres, double radius, int64_t n_rays,
-        const rbm_bundle_results *results, const rbm_team *team)
+        const rbm_lens *lens, int64_t n_stops, const double *stops, int64_t count,
+        const double *centres, double radius, int64_t n_rays, const rbm_bundle_results *results,
+        const rbm_team *team)
 
 
 cdef extern from "tracing/survey.h" nogil:
@@ -79,10 +102,6 @@ cdef extern from "tracing/survey.h" nogil:
 
 
 cdef extern from "maps/map.h" nogil:
-    ctypedef struct rbm_pixels:
-        double x_min, x_max, y_min, y_max
-        int64_t nx, ny
-
     ctypedef struct rbm_tile:
         pass
 

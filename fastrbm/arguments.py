@@ -23,6 +23,10 @@ def floats(name: str, value: Any) -> Floats:
     """An aligned C-contiguous array of doubles, which is `value` itself if that is one."""
     if type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.carray:
         return value
+    if hasattr(value, "to_value"):
+        if not value.unit.is_equivalent(""):
+            raise ValueError(f"{name} is in {value.unit}; give plain numbers, or see Geometry")
+        value = value.to_value("")
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them or leave them out")
     try:

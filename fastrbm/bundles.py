@@ -8,13 +8,9 @@ from numpy.typing import NDArray
 
 from fastrbm import arguments
 from fastrbm.arguments import Floats
+from fastrbm.lenses.beams import Beams, reference_mu
 
 X_CUT = 1.01
-
-
-def mu_floor(mu_empty: float) -> float:
-    """Below this a bundle is demagnified, and not just rounded down."""
-    return mu_empty * (1 - 1e-12)
 
 
 @dataclass(eq=False, repr=False)
@@ -31,13 +27,17 @@ class Bundles:
     """The least distance from the centre to a lens, in that lens's Einstein radii."""
     radius: float
     n_rays: int
-    mu_empty: float
+    _beams: Beams
     _change: Floats | None
 
     def accepted(self, x_cut: float = X_CUT) -> NDArray[np.bool_]:
         """Marks the bundles that are outside `x_cut`, valid, and not demagnified."""
         outside = self.nearest >= arguments.number("x_cut", x_cut, 0)
-        return outside & np.isfinite(self.mu) & (self.mu >= mu_floor(self.mu_empty))
+        return outside & np.isfinite(self.mu) & (self.mu >= self._beams.floor)
+
+    def relative_to(self, beam: str) -> Floats:
+        """`mu` against the "full" beam, which meets the mean density, or the "empty" one."""
+        return self.mu / reference_mu(beam, self._beams.empty, self._beams.full)
 
     @cached_property
     def offsets(self) -> Floats:

@@ -10,6 +10,7 @@ from fastrbm import arguments
 from fastrbm.arguments import Floats
 from fastrbm.bundles import Bundles
 from fastrbm.lenses.base import Lens, prepare
+from fastrbm.lenses.beams import Beams
 
 
 def deflect(
@@ -51,14 +52,31 @@ def trace_bundles(
 
     With `shapes`, the result also has each source polygon and the distortion that fits it.
     """
+    return Bundles(
+        *traced_arrays(lens, centres, radius, n_rays, shapes, threads, solver, tol, None)
+    )
+
+
+def traced_arrays(
+    lens: Lens,
+    centres: ArrayLike,
+    radius: float,
+    n_rays: int,
+    shapes: bool,
+    threads: int | None,
+    solver: str,
+    tol: float,
+    stops: Floats | None,
+) -> tuple[Floats, Floats, Floats, Floats, float, int, Beams, Floats | None]:
+    """The fields of `Bundles`, with a leading axis for the `stops` if there are any."""
     points = arguments.points("centres", centres)
     radius, n_rays = arguments.ring(radius, n_rays)
     request = prepare(lens, solver, tol, threads, points.size // 2, n_rays)
-    shape = points.shape[:-1]
-    mu, area, nearest = np.empty(shape), np.empty(shape), np.empty(shape)
-    source = np.empty(points.shape)
+    pairs = points.shape if stops is None else (len(stops), *points.shape)
+    shape = pairs[:-1]
+    mu, source, area, nearest = np.empty(shape), np.empty(pairs), np.empty(shape), np.empty(shape)
     change = np.empty((*shape, n_rays, 2)) if shapes else None
     lens._native(request).trace_bundles(
-        points, radius, n_rays, mu, source, area, nearest, change, request.threads
+        points, radius, n_rays, mu, source, area, nearest, change, stops, request.threads
     )
-    return Bundles(mu, source, area, nearest, radius, n_rays, lens.mu_empty, change)
+    return mu, source, area, nearest, radius, n_rays, lens._beams, change

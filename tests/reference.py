@@ -1,4 +1,4 @@
-"""Slow, obvious calculations that share no code with fastrbm."""
+"""Slow, obvious calculations to check fastrbm against."""
 
 import subprocess
 import sys
@@ -6,6 +6,8 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
+
+import fastrbm as rbm
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -50,6 +52,15 @@ def pixel_means(function, m, n=8):
     x = np.linspace(*m.extent[:2], 2 * n * nx + 1)[1::2]
     y = np.linspace(*m.extent[2:], 2 * n * ny + 1)[1::2]
     return function(*np.meshgrid(x, y)).reshape(ny, n, nx, n).mean((1, 3))
+
+
+def map_by_brute_force(lens, m):
+    """A map with pixels of unit area, from numpy.histogram2d of every ray within ±15."""
+    axis = (np.arange(-1500, 1500) + 0.5) / 100
+    x = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2) @ [[0.8, 0.6], [-0.6, 0.8]]
+    y = rbm.trace(lens, x)
+    y = y[(np.abs(y) < 3).all(1)]
+    return np.histogram2d(y[:, 1], y[:, 0], m.mu.shape, [m.extent[2:], m.extent[:2]])[0] / 1e4
 
 
 def point_lens(x, y):

@@ -39,7 +39,8 @@ typedef enum rbm_status {
     RBM_ERROR_RADIUS = 5,
     RBM_ERROR_RAYS = 6,
     RBM_ERROR_ISA = 7,
-    RBM_ERROR_CANCELLED = 8
+    RBM_ERROR_CANCELLED = 8,
+    RBM_ERROR_CALLBACK = 9
 } rbm_status;
 
 /* One line that says what the status means. Never NULL. */
@@ -51,6 +52,12 @@ RBM_API const char *rbm_version(void);
 /* The instruction set that new lenses use: "baseline", "avx2" or "avx512". It is the best that
  * the CPU has, unless FASTRBM_ISA names one. NULL if that one cannot run here. */
 RBM_API const char *rbm_isa(void);
+
+/* A rectangle of pixels, indexed [iy * nx + ix], with row 0 at y_min. */
+typedef struct rbm_pixels {
+    double x_min, x_max, y_min, y_max;
+    int64_t nx, ny;
+} rbm_pixels;
 
 /* ---- Lenses. Each constructor copies its arrays, and sets *lens to NULL if it fails. ---- */
 
@@ -66,11 +73,49 @@ typedef struct rbm_lens rbm_lens;
 RBM_API rbm_status rbm_points_create(int64_t count, const double *positions, const double *masses,
                                      double r_lens, double tol, rbm_lens **lens);
 
+/* Plummer spheres: alpha = m d / (|d|^2 + core^2). */
+RBM_API rbm_status rbm_plummer_create(int64_t count, const double *positions, const double *masses,
+                                      const double *cores, double r_lens, rbm_lens **lens);
+
+/* Singular isothermal spheres: alpha = theta_e d / |d|. */
+RBM_API rbm_status rbm_sis_create(int64_t count, const double *positions, const double *theta_e,
+                                  double r_lens, rbm_lens **lens);
+
+/* NFW halos, with kappa_s = rho_s r_s / Sigma_crit. `r_trunc` (NULL or infinite for none) cuts each
+ * off in three dimensions. It is a point mass from there on, which is what a `tol` puts to use. */
+RBM_API rbm_status rbm_nfw_create(int64_t count, const double *positions, const double *kappa_s,
+                                  const double *r_s, const double *r_trunc, double r_lens,
+                                  double tol, rbm_lens **lens);
+
+#define RBM_GRID_RIM 16
+#define RBM_MAX_MOMENTS 64
+
+/* A bicubic spline through the deflections `alpha`, [ny][nx][2], at the centres of `pixels`.
+ *
+ * Unless it is periodic, it gives way within RBM_GRID_RIM pixels of its edge to a series about its
+ * middle: conj(alpha) = sum of moments[k] (radius / z)^k / z, with moments as (real, imaginary). */
+RBM_API rbm_status rbm_grid_create(const rbm_pixels *pixels, const double *alpha, int periodic,
+                                   int64_t n_moments, const double *moments, double radius,
+                                   rbm_lens **lens);
+
+/* Writes the deflection at `count` points, and returns 0; anything else ends the call with
+ * RBM_ERROR_CALLBACK. It is called from every thread that traces. */
+typedef int (*rbm_deflector)(void *context, int64_t count, const double *x, double *alpha);
+
+/* Any deflection. `context` must outlive the lens. */
+RBM_API rbm_status rbm_custom_create(rbm_deflector function, void *context, rbm_lens **lens);
+
 /* A uniform convergence and shear about the origin. */
 RBM_API rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens);
 
 /* Lenses in one plane. The sum keeps its parts alive, so the caller may destroy them at once. */
 RBM_API rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens);
+
+/* Planes from the observer to the source, which the stack keeps alive. Each gives its reduced
+ * deflection for the source. `levers` are D_ds / ((1 + z_d) D_d), or any one multiple of those, so
+ * they are positive and fall. The stack's deflection is x - y. */
+RBM_API rbm_status rbm_planes_create(int64_t count, rbm_lens *const *planes, const double *levers,
+                                     rbm_lens **lens);
 
 /* Gives up the caller's hold on a lens. NULL is allowed. */
 RBM_API void rbm_lens_destroy(rbm_lens *lens);
@@ -98,11 +143,13 @@ RBM_API rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count,
                                           const double *centres, double radius, int64_t n_rays,
                                           const rbm_bundle_results *results);
 
-/* A map of the source plane, indexed [iy * nx + ix], with row 0 at y_min. */
-typedef struct rbm_pixels {
-    double x_min, x_max, y_min, y_max;
-    int64_t nx, ny;
-} rbm_pixels;
+/* The same through a stack of planes, with results at each of `n_stops` places on the way. `stops`
+ * are their levers, falling, with 0 for the source. Each result has a leading axis for the stops.
+ */
+RBM_API rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_stops,
+                                            const double *stops, int64_t count,
+                                            const double *centres, double radius, int64_t n_rays,
+                                            const rbm_bundle_results *results);
 
 /* Traces `count` rays, and adds 1 to the pixel where each lands. Threads may share `counts`. */
 RBM_API rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const double *x,

@@ -3,7 +3,8 @@
 #ifndef RBM_KERNELS_H
 #define RBM_KERNELS_H
 
-#include "lenses/lens.h"
+#include "lenses/grid.h"
+#include "lenses/planes.h"
 #include "maps/counter.h"
 #include "maps/map.h"
 #include "multipole/sift.h"
@@ -23,9 +24,16 @@ typedef struct rbm_symmetric {
 #define RBM_KERNELS(X) \
     /* linear.h */ \
     X(void, linear, (rbm_symmetric hessian, const rbm_rays *)) \
-    /* points.h */ \
-    X(void, points_deflect, (const rbm_catalogue *, const rbm_rays *)) \
-    X(void, points_change, (const rbm_catalogue *, const rbm_bundles *)) \
+    /* profiles.h, which covers points.h, and nfw.h */ \
+    X(void, sum_directly, (const rbm_catalogue *, const rbm_bundles *)) \
+    X(void, nfw_tabulate, (double *table)) \
+    X(double, nfw_einstein, (double strength, double cut)) \
+    /* splines.h */ \
+    X(unsigned, interpolate, (const rbm_spline *, const rbm_bundles *)) \
+    /* flight.h */ \
+    X(void, fly, (const rbm_flight *, double per_lever, double distance)) \
+    X(void, land, (const rbm_flight *, double distance, double *x, double *y)) \
+    X(void, find_reach, (const rbm_bundles *)) \
     /* translations.h */ \
     X(void, lenses_to_multipole, (const rbm_tree *, const rbm_catalogue *leaf, int64_t node)) \
     X(void, children_to_multipole, (const rbm_tree *, int64_t node)) \

@@ -20,8 +20,8 @@ INLINE void append_lanes(rbm_catalogue *to, const rbm_catalogue *from, int64_t j
 
 /* Appends each lens to the view's loose list or to `distant`, or drops it if it is outside the
  * aperture of every ray. */
-static void sift_lenses(const rbm_tree *tree, const rbm_catalogue *catalogue, rbm_view *view,
-                        rbm_catalogue *distant) {
+INLINE void sift_columns(const rbm_tree *tree, const rbm_catalogue *catalogue, rbm_view *view,
+                         rbm_catalogue *distant, const int n_columns) {
     const rbm_catalogue lenses = *catalogue;
     rbm_catalogue near = view->loose, far = *distant;
     const cvec middle = c_all(view->local.circle.x, view->local.circle.y);
@@ -34,13 +34,25 @@ static void sift_lenses(const rbm_tree *tree, const rbm_catalogue *catalogue, rb
     for (int64_t j = 0; j < lenses.count; j += LANES) {
         vec uu = c_norm(c_sub(middle, c_load(lenses.column[RBM_X], lenses.column[RBM_Y], j)));
         uu = v_select(v_less(v_lanes(), v_all((double)(lenses.count - j))), uu, never);
-        vmask is_far = v_less(v_select(v_less(beyond * beyond, uu), uu, never), for_all * for_all);
+        vec clear = beyond;
+        if (n_columns > RBM_POINT_COLUMNS)
+            clear =
+                v_max(v_load(lenses.column[RBM_EXTENT] + j) + view->local.circle.radius, beyond);
+        vmask is_far = v_less(v_select(v_less(clear * clear, uu), uu, never), for_all * for_all);
         vmask is_near = v_less(v_select(is_far, never, uu), for_some * for_some);
-        append_lanes(&far, &lenses, j, is_far, 3);
-        append_lanes(&near, &lenses, j, is_near, 3);
+        append_lanes(&far, &lenses, j, is_far, RBM_POINT_COLUMNS);
+        append_lanes(&near, &lenses, j, is_near, n_columns);
     }
     view->loose.count = near.count;
     distant->count = far.count;
+}
+
+static void sift_lenses(const rbm_tree *tree, const rbm_catalogue *lenses, rbm_view *view,
+                        rbm_catalogue *distant) {
+    if (lenses->profile == RBM_POINT)
+        sift_columns(tree, lenses, view, distant, RBM_POINT_COLUMNS);
+    else
+        sift_columns(tree, lenses, view, distant, RBM_MAX_COLUMNS);
 }
 
 /* Adds m w (-radius w)^l to each term, for w = 1 / (middle - lens). */

@@ -20,7 +20,7 @@ INLINE double promise(const rbm_node *node, const rbm_node *box) {
     double dy = fabs(box->circle.y - node->circle.y) - node->half_height - box->half_height;
     dx = dx > 0 ? dx : 0;
     dy = dy > 0 ? dy : 0;
-    return node->heaviest / (dx * dx + dy * dy);
+    return node->heaviest ? node->heaviest / (dx * dx + dy * dy) : 0;
 }
 
 INLINE bool could_win(const search *s, const rbm_node *node, int64_t i) {
@@ -37,7 +37,8 @@ INLINE void search_lenses(search *s, const rbm_node *node, int64_t i) {
     const int64_t count = one_spot ? 1 : node->count;
     double per_mass[RBM_LEAF];
     for (int64_t j = 0; j < count; j++)
-        per_mass[j] = 1 / (one_spot ? node->heaviest : lenses->column[RBM_MASS][node->first + j]);
+        per_mass[j] =
+            1 / (one_spot ? node->heaviest : rbm_catalogue_einstein(lenses)[node->first + j]);
     for (; i < b->centres.count; i += LANES) {
         if (!could_win(s, node, i))
             continue;
@@ -46,7 +47,7 @@ INLINE void search_lenses(search *s, const rbm_node *node, int64_t i) {
         for (int64_t j = 0; j < count; j++) {
             vec uu = c_norm(points_separation(lenses, node->first + j, x));
             best =
-                v_min(best, v_select(v_less(s->aperture2, uu), v_all(INFINITY), uu * per_mass[j]));
+                v_min(v_select(v_less(s->aperture2, uu), v_all(INFINITY), uu * per_mass[j]), best);
         }
         v_store(b->closeness + i, v_max(1.0 / best, v_load(b->closeness + i)));
     }

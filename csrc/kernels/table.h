@@ -3,6 +3,10 @@
 
 #include "kernels/linear.h"
 #include "kernels/points.h"
+#include "kernels/nfw.h"
+#include "kernels/profiles.h"
+#include "kernels/splines.h"
+#include "kernels/flight.h"
 #include "kernels/translations.h"
 #include "kernels/locals.h"
 #include "kernels/nearest.h"

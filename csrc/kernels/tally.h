@@ -45,7 +45,8 @@ INLINE int judge(const rbm_rules *rules, const rbm_measures *bundles, int64_t fi
         invalid += outside - valid;
         demagnified += valid - kept;
         vmask keep = v_less(none, kept);
-        v_store(mu + i, v_max(value, v_all(rules->mu_empty)));
+        vmask truly_below = v_less(value, v_all(rules->mu_empty * (1 - 1e-12)));
+        v_store(mu + i, v_select(truly_below, value, v_max(value, v_all(rules->mu_empty))));
         v_store(
             weight + i,
             v_select(keep, rules->by_area ? v_load(bundles->area_ratio + first + i) : one, none));

@@ -95,3 +95,35 @@ INLINE void c_store(double *re, double *im, int64_t at, cvec a) {
 INLINE void c_accumulate(double *re, double *im, int64_t at, cvec a) {
     c_store(re, im, at, c_add(c_load(re, im, at), a));
 }
+
+/* Reads the four (x, y) pairs at each lane's offset. Whole loads and shuffles beat gathers. */
+INLINE void c_gather_four(const double *base, const int64_t *at, cvec row[4]) {
+#if LANES == 8
+    vec a[8], b[8], c[8];
+    UNROLL for (int lane = 0; lane < 8; lane++) a[lane] = v_load(base + at[lane]);
+    UNROLL for (int k = 0; k < 8; k += 2) {
+        b[k] = _mm512_unpacklo_pd(a[k], a[k + 1]);
+        b[k + 1] = _mm512_unpackhi_pd(a[k], a[k + 1]);
+    }
+    UNROLL for (int k = 0; k < 4; k++) {
+        const int from = k / 2 * 4 + k % 2;
+        c[from] = _mm512_shuffle_f64x2(b[from], b[from + 2], 0x88);
+        c[from + 2] = _mm512_shuffle_f64x2(b[from], b[from + 2], 0xdd);
+    }
+    UNROLL for (int k = 0; k < 2; k++) {
+        row[k] = (cvec){_mm512_shuffle_f64x2(c[2 * k], c[2 * k + 4], 0x88),
+                        _mm512_shuffle_f64x2(c[2 * k + 1], c[2 * k + 5], 0x88)};
+        row[k + 2] = (cvec){_mm512_shuffle_f64x2(c[2 * k], c[2 * k + 4], 0xdd),
+                            _mm512_shuffle_f64x2(c[2 * k + 1], c[2 * k + 5], 0xdd)};
+    }
+#else
+    UNROLL for (int k = 0; k < 4; k++) {
+        cvec pair = c_all(0, 0);
+        UNROLL for (int lane = 0; lane < LANES; lane++) {
+            pair.re[lane] = base[at[lane] + 2 * k];
+            pair.im[lane] = base[at[lane] + 2 * k + 1];
+        }
+        row[k] = pair;
+    }
+#endif
+}

@@ -35,3 +35,19 @@ void rbm_lens_destroy(rbm_lens *lens) {
         lens->model->release(lens);
     rbm_free(lens);
 }
+
+rbm_status rbm_deflect_by_change(const rbm_lens *lens, const rbm_rays *rays) {
+    return lens->model->change(lens, &(rbm_bundles){.centres = *rays});
+}
+
+rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t count) {
+    const rbm_rays *c = &all->centres;
+    rbm_bundles part = {
+        .centres = {count, c->x + first, c->y + first, c->alpha_x + first, c->alpha_y + first}};
+    if (!all->n_rays)
+        return part;
+    int64_t ring = first * all->n_rays;
+    return (rbm_bundles){part.centres,         all->n_rays,           all->offset_x + ring,
+                         all->offset_y + ring, all->reach + first,    all->change_x + ring,
+                         all->change_y + ring, all->closeness + first};
+}

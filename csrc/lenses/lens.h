@@ -53,6 +53,12 @@ rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens)
 /* Takes a hold on `part` for `whole`, whose cost then includes it. */
 rbm_lens *rbm_lens_adopt(rbm_lens *whole, rbm_lens *part);
 
+/* A `deflect` for a model whose `change` also takes bundles with no ring. */
+rbm_status rbm_deflect_by_change(const rbm_lens *lens, const rbm_rays *rays);
+
+/* A view of whole packets. */
+rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t count);
+
 /* The index of a bundle's first ring ray; the others follow RBM_PACKET apart. */
 static inline int64_t rbm_ring_start(const rbm_bundles *bundles, int64_t bundle) {
     int64_t lane = bundle % RBM_PACKET;

@@ -1,4 +1,5 @@
 /* Several lenses in one plane. Models add to their outputs, so a sum just calls each in turn. */
+#include "float_mode.h"
 #include "lenses/lens.h"
 
 typedef struct {
@@ -31,7 +32,7 @@ static void release(rbm_lens *lens) {
 
 static const rbm_model model = {deflect, change, release};
 
-rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens) {
+static rbm_status create(int64_t count, rbm_lens *const *parts, rbm_lens **lens) {
     if (!lens)
         return RBM_ERROR_ARGUMENT;
     *lens = NULL;
@@ -44,4 +45,8 @@ rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens
     for (; self->count < count; self->count++)
         self->parts[self->count] = rbm_lens_adopt(*lens, parts[self->count]);
     return RBM_OK;
+}
+
+rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens) {
+    RBM_RETURN_IN_DEFAULT_MODE(create(count, parts, lens));
 }

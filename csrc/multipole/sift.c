@@ -61,7 +61,7 @@ static bool sift_node(sieve *s, int64_t index, double keep_below) {
     const double spread = source + s->view->centres_radius + 1e-14 * distance;
     if (distance - spread > tree->lenses.aperture)
         return true;
-    if (distance + spread < tree->lenses.aperture &&
+    if (distance + spread < tree->lenses.aperture && distance - source - target > node->extent &&
         source < tree->max_ratio * (distance - target) &&
         target < tree->max_ratio * (distance - source)) {
         /* The change across a bundle is a derivative, which needs one term more. */
@@ -77,10 +77,13 @@ static bool sift_node(sieve *s, int64_t index, double keep_below) {
     }
     if (source <= keep_below)
         return keep_node(s->view, index, node->count);
-    if (source == 0 && tree->multipoles) { /* Any number of lenses on one spot act as one. */
+    if (source == 0 && node->extent == 0 &&
+        tree->multipoles) { /* Any number of point masses on one spot act as one. */
         double x[RBM_PACKET] = {node->circle.x}, y[RBM_PACKET] = {node->circle.y};
         double mass[RBM_PACKET] = {tree->multipoles[index].re[0]};
-        return sift_lenses(s, &(rbm_catalogue){1, 1, 3, tree->lenses.aperture, {x, y, mass}});
+        return sift_lenses(
+            s, &(rbm_catalogue){
+                   1, 1, RBM_POINT_COLUMNS, tree->lenses.aperture, {x, y, mass}, RBM_POINT, NULL});
     }
     if (!node->n_children) {
         rbm_catalogue leaf = rbm_catalogue_part(&tree->lenses, node->first, node->count);
@@ -95,7 +98,15 @@ static bool sift_node(sieve *s, int64_t index, double keep_below) {
 static bool sift(const rbm_tree *tree, const int64_t *nodes, int64_t n_nodes,
                  const rbm_catalogue *loose, double keep_below, rbm_view *view) {
     _Alignas(64) double staged[3][STAGED + RBM_PACKET];
-    sieve s = {tree, view, {0, STAGED, 3, INFINITY, {staged[0], staged[1], staged[2]}}};
+    sieve s = {tree,
+               view,
+               {0,
+                STAGED,
+                RBM_POINT_COLUMNS,
+                INFINITY,
+                {staged[0], staged[1], staged[2]},
+                RBM_POINT,
+                NULL}};
     view->n_nodes = view->in_nodes = 0;
     bool ok = !loose || sift_lenses(&s, loose);
     for (int64_t i = 0; i < n_nodes && ok; i++)
@@ -107,6 +118,8 @@ static bool sift(const rbm_tree *tree, const int64_t *nodes, int64_t n_nodes,
 bool rbm_view_narrow(const rbm_tree *tree, const rbm_view *parent, rbm_view *view) {
     view->loose.count = 0;
     view->loose.n_columns = tree->lenses.n_columns;
+    view->loose.profile = tree->lenses.profile;
+    view->loose.table = tree->lenses.table;
     view->loose.aperture = tree->lenses.aperture;
     tree->kernels->shift_local(tree, &parent->local, &view->local);
     return sift(tree, parent->nodes, parent->n_nodes, &parent->loose, view->local.circle.radius,

@@ -58,7 +58,10 @@ static rbm_status gather_task(void *context, int64_t task, int worker) {
 static rbm_status sort_lenses(job *self, const rbm_team *team) {
     rbm_catalogue *lenses = &self->tree->lenses;
     const int64_t count = lenses->count, tasks = rbm_divide_up(count, LENSES_A_TASK);
-    self->sorted = (rbm_catalogue){.n_columns = lenses->n_columns, .aperture = lenses->aperture};
+    self->sorted = (rbm_catalogue){.n_columns = lenses->n_columns,
+                                   .aperture = lenses->aperture,
+                                   .profile = lenses->profile,
+                                   .table = lenses->table};
     self->points = rbm_allocate(count, sizeof *self->points);
     bool room = self->points && rbm_catalogue_reserve(&self->sorted, count);
     rbm_status status = room ? rbm_team_run(team, tasks, list_task, self) : RBM_ERROR_MEMORY;
@@ -78,16 +81,18 @@ static void build_leaf(const rbm_tree *tree, int64_t index) {
     rbm_catalogue part =
         rbm_catalogue_part(&tree->lenses, first, rbm_min(RBM_LEAF, tree->lenses.count - first));
     rbm_box box = {{INFINITY, INFINITY}, {-INFINITY, -INFINITY}};
-    double heaviest = 0;
+    double heaviest = 0, extent = 0;
     for (int64_t j = 0; j < part.count; j++) {
         double x = part.column[RBM_X][j], y = part.column[RBM_Y][j],
-               mass = part.column[RBM_MASS][j];
+               mass = rbm_catalogue_einstein(&part)[j];
         rbm_box_include(&box, &(rbm_box){{x, y}, {x, y}});
         heaviest = mass > heaviest ? mass : heaviest;
+        extent = part.profile == RBM_POINT ? 0 : fmax(extent, part.column[RBM_EXTENT][j]);
     }
     rbm_node *node = &tree->nodes[index];
     *node = rbm_node_around(&box);
     node->heaviest = heaviest;
+    node->extent = extent;
     node->first = first;
     node->count = part.count;
     if (tree->multipoles)
@@ -114,6 +119,7 @@ static void build_parent(const rbm_tree *tree, int64_t index, int64_t child, int
     for (const rbm_node *c = children; c < children + n_children; c++) {
         node->count += c->count;
         node->heaviest = fmax(node->heaviest, c->heaviest);
+        node->extent = fmax(node->extent, c->extent);
     }
     if (tree->multipoles)
         tree->kernels->children_to_multipole(tree, index);
@@ -159,6 +165,7 @@ rbm_status rbm_tree_build(rbm_tree *tree, double tol, const rbm_team *team) {
 
 void rbm_tree_free(rbm_tree *tree) {
     rbm_catalogue_free(&tree->lenses);
+    rbm_free(tree->lenses.table);
     rbm_free(tree->nodes);
     rbm_free(tree->multipoles);
 }

@@ -24,6 +24,7 @@ typedef struct rbm_node {
     rbm_circle circle; /* around the middle of the box */
     double half_width, half_height;
     double heaviest;      /* the largest squared Einstein radius */
+    double extent;        /* the largest; 0 for point masses */
     int64_t first, count; /* of its lenses */
     int64_t child, n_children;
 } rbm_node;

@@ -21,18 +21,6 @@ typedef struct {
 
 static bool visit(walk *w, int depth, const rbm_bundles *group, const rbm_box *boxes);
 
-static rbm_bundles part_of(const rbm_bundles *all, int64_t first, int64_t count) {
-    const rbm_rays *c = &all->centres;
-    rbm_bundles part = {
-        .centres = {count, c->x + first, c->y + first, c->alpha_x + first, c->alpha_y + first}};
-    if (!all->n_rays)
-        return part;
-    int64_t ring = first * all->n_rays;
-    return (rbm_bundles){part.centres,         all->n_rays,           all->offset_x + ring,
-                         all->offset_y + ring, all->reach + first,    all->change_x + ring,
-                         all->change_y + ring, all->closeness + first};
-}
-
 static rbm_view *fresh_view(walk *w, int depth) {
     for (; w->depth_used <= depth; w->depth_used++) {
         rbm_view *view = &w->views[w->depth_used];
@@ -73,7 +61,8 @@ static int terms_that_matter(const rbm_tree *tree, const rbm_view *view) {
 static bool worth_splitting(const rbm_tree *tree, const rbm_view *view, const rbm_bundles *group,
                             int terms) {
     double near = (double)(view->in_nodes + view->loose.count), rays = (double)group->centres.count;
-    double per_lens = group->n_rays ? 8 : 1.5, per_term = 0.3 * (double)(1 + group->n_rays);
+    double per_lens = rbm_pair_cost(tree->lenses.profile, group->n_rays),
+           per_term = 0.3 * (double)(1 + group->n_rays);
     double narrowing = 3000 + (tree->multipoles ? fmin(60 * near, 30000) : 3 * near);
     double parts = group->centres.count > RBM_PACKET ? 5 : 10;
     return rays * (near * per_lens + terms * per_term) > parts * narrowing;
@@ -86,13 +75,11 @@ static bool finish(const walk *w, rbm_view *view, const rbm_bundles *group, int 
             return false;
         terms = terms_that_matter(w->tree, view);
     }
-    if (group->n_rays) {
+    if (group->n_rays)
         kernels->local_change(&view->local, terms, group);
-        kernels->points_change(&view->loose, group);
-    } else {
+    else
         kernels->local_deflect(&view->local, terms, &group->centres);
-        kernels->points_deflect(&view->loose, &group->centres);
-    }
+    kernels->sum_directly(&view->loose, group);
     return true;
 }
 
@@ -155,8 +142,8 @@ static bool trace_crowded(walk *w, int depth, const rbm_bundles *lone) {
 
 static bool is_crowded(const rbm_tree *tree, const rbm_view *view) {
     const rbm_circle *c = &view->local.circle;
-    return view->in_nodes > CROWD && tree->multipoles && isinf(tree->lenses.aperture) &&
-           c->radius > 1e-6 * (fabs(c->x) + fabs(c->y));
+    return view->in_nodes > CROWD && tree->lenses.profile == RBM_POINT && tree->multipoles &&
+           isinf(tree->lenses.aperture) && c->radius > 1e-6 * (fabs(c->x) + fabs(c->y));
 }
 
 static rbm_view *narrowed(walk *w, int depth, const rbm_bundles *group, const rbm_box *boxes) {
@@ -204,7 +191,7 @@ static bool visit(walk *w, int depth, const rbm_bundles *group, const rbm_box *b
     while (4 * size < count)
         size *= 4;
     for (int64_t first = 0; first < count; first += size) {
-        rbm_bundles part = part_of(group, first, rbm_min(size, count - first));
+        rbm_bundles part = rbm_bundles_part(group, first, rbm_min(size, count - first));
         if (!visit(w, depth + 1, &part, size >= BOXED ? boxes + first / BOXED : NULL))
             return false;
     }
@@ -224,7 +211,7 @@ rbm_status rbm_tree_walk(const rbm_tree *tree, const rbm_bundles *bundles) {
         return RBM_ERROR_MEMORY;
     w.boxes = (rbm_box *)(w.spare + spare);
     for (int64_t i = 0; i < n_boxes; i++) {
-        rbm_bundles part = part_of(bundles, i * BOXED, rbm_min(BOXED, count - i * BOXED));
+        rbm_bundles part = rbm_bundles_part(bundles, i * BOXED, rbm_min(BOXED, count - i * BOXED));
         w.boxes[i] = tree->kernels->bound(&part.centres);
         if (part.n_rays)
             tree->kernels->raise_closeness(tree, &part, &w.boxes[i]);

@@ -20,6 +20,30 @@ static rbm_status read_task(void *context, int64_t task, int worker) {
     return status;
 }
 
+typedef struct {
+    const rbm_stream *stream;
+    rbm_batch *batch;
+    int64_t first, count;
+    const rbm_point *order;
+} delivery;
+
+static void deliver(void *context, int64_t stop) {
+    (void)stop;
+    const delivery *d = context;
+    d->stream->write(d->stream, d->batch, d->first, d->count, d->order);
+}
+
+static rbm_status trace_batch(delivery *d) {
+    const rbm_stream *s = d->stream;
+    if (s->n_stops)
+        return rbm_tracer_follow(&s->tracer, d->batch, d->count,
+                                 &(rbm_stops){s->n_stops, s->stops, deliver, d});
+    rbm_status status = rbm_tracer_run(&s->tracer, d->batch, d->count);
+    if (status == RBM_OK)
+        deliver(d, 0);
+    return status;
+}
+
 static rbm_status trace_task(void *context, int64_t task, int worker) {
     const rbm_stream *s = context;
     const rbm_tracer *tracer = &s->tracer;
@@ -36,10 +60,9 @@ static rbm_status trace_task(void *context, int64_t task, int worker) {
         for (int64_t i = 0; order && i < count; i++)
             x[i] = order[i].at[0], y[i] = order[i].at[1];
         if (status == RBM_OK)
-            status = rbm_tracer_run(tracer, batch, count);
+            status = trace_batch(&(delivery){s, batch, first, count, order});
         if (status != RBM_OK)
             return status;
-        s->write(s, batch, first, count, order);
     }
     return RBM_OK;
 }
@@ -72,6 +95,10 @@ static rbm_status run_in_order(rbm_stream *s, int64_t first, int64_t end, const 
 rbm_status rbm_stream_run(rbm_stream *s, const rbm_lens *lens, double radius, int64_t n_rays,
                           int64_t first_task, int64_t end_task, const rbm_team *team) {
     const int64_t task = rbm_task_size(lens, n_rays), tasks = end_task - first_task;
+    for (int64_t k = 0; k < s->n_stops; k++)
+        if (!rbm_lens_has_planes(lens) || !s->stops ||
+            !(s->stops[k] >= 0 && s->stops[k] <= (k ? s->stops[k - 1] : RBM_MAX_LENGTH)))
+            return RBM_ERROR_ARGUMENT;
     s->first_task = first_task;
     rbm_status status = rbm_tracer_open(&s->tracer, lens, radius, n_rays, rbm_min(s->count, task),
                                         rbm_team_workers(team, tasks));

@@ -14,8 +14,8 @@ typedef struct rbm_field {
 
 typedef struct rbm_rules {
     double x_cut;
-    double mu_empty,
-        mu_floor; /* from the floor up to mu_empty is rounding, and counts as mu_empty */
+    double mu_empty, mu_floor; /* A mu below the floor is demagnified. One a rounding below mu_empty
+                                  counts as that. */
     int by_area;
     int64_t n_bins;
     const double *edges;

@@ -35,7 +35,7 @@ static void write_batch(const rbm_stream *stream, const rbm_batch *batch, int64_
     const rbm_rays rays = batch->bundles.centres;
     double *alpha = self->alpha, *source = self->results.source;
     for (int64_t i = 0; i < count; i++) {
-        int64_t to = order ? order[i].index : first + i;
+        int64_t to = batch->stop * stream->count + (order ? order[i].index : first + i);
         if (alpha) {
             alpha[2 * to] = rays.alpha_x[i];
             alpha[2 * to + 1] = rays.alpha_y[i];
@@ -65,8 +65,10 @@ static rbm_status run(job *self, const rbm_lens *lens, int64_t count, double rad
                       const rbm_team *team) {
     if (!lens || count < 0 || (count && !self->points))
         return RBM_ERROR_ARGUMENT;
-    self->stream = (rbm_stream){
-        .count = count, .longest_span = 1 << 26, .read = read_batch, .write = write_batch};
+    self->stream.count = count;
+    self->stream.longest_span = 1 << 26;
+    self->stream.read = read_batch;
+    self->stream.write = write_batch;
     int64_t tasks = rbm_divide_up(count, rbm_task_size(lens, n_rays));
     return rbm_stream_run(&self->stream, lens, radius, n_rays, 0, tasks, team);
 }
@@ -85,12 +87,13 @@ static rbm_status trace_bundles(job *self, const rbm_lens *lens, int64_t count, 
     return status == RBM_OK ? run(self, lens, count, radius, n_rays, team) : status;
 }
 
-rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t count, const double *centres,
-                             double radius, int64_t n_rays, const rbm_bundle_results *results,
-                             const rbm_team *team) {
+rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t n_stops, const double *stops,
+                             int64_t count, const double *centres, double radius, int64_t n_rays,
+                             const rbm_bundle_results *results, const rbm_team *team) {
     if (!results)
         return RBM_ERROR_ARGUMENT;
-    job self = {.points = centres, .results = *results};
+    job self = {
+        .stream = {.n_stops = n_stops, .stops = stops}, .points = centres, .results = *results};
     RBM_RETURN_IN_DEFAULT_MODE(trace_bundles(&self, lens, count, radius, n_rays, team));
 }
 
@@ -105,5 +108,13 @@ rbm_status rbm_lens_trace(const rbm_lens *lens, int64_t count, const double *x, 
 rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count, const double *centres,
                                   double radius, int64_t n_rays,
                                   const rbm_bundle_results *results) {
-    return rbm_trace_bundles(lens, count, centres, radius, n_rays, results, NULL);
+    return rbm_trace_bundles(lens, 0, NULL, count, centres, radius, n_rays, results, NULL);
+}
+
+rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_stops, const double *stops,
+                                    int64_t count, const double *centres, double radius,
+                                    int64_t n_rays, const rbm_bundle_results *results) {
+    if (n_stops < 1)
+        return RBM_ERROR_ARGUMENT;
+    return rbm_trace_bundles(planes, n_stops, stops, count, centres, radius, n_rays, results, NULL);
 }

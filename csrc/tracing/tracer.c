@@ -99,26 +99,59 @@ rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radi
 
 void rbm_tracer_close(rbm_tracer *tracer) { rbm_free(tracer->batches); }
 
+static void clear_deflections(const rbm_bundles *b) {
+    const size_t bytes = (size_t)b->centres.count * sizeof(double);
+    memset(b->centres.alpha_x, 0, bytes);
+    memset(b->centres.alpha_y, 0, bytes);
+    if (b->n_rays) {
+        memset(b->change_x, 0, bytes * (size_t)b->n_rays);
+        memset(b->change_y, 0, bytes * (size_t)b->n_rays);
+    }
+}
+
+/* Fills the last packet with copies of the last centre, and clears the outputs. */
+static rbm_bundles *ready(rbm_batch *batch, int64_t count) {
+    rbm_bundles *b = &batch->bundles;
+    b->centres.count = rbm_round_up(count, RBM_PACKET);
+    for (int64_t i = count; i < b->centres.count; i++) {
+        b->centres.x[i] = b->centres.x[count - 1];
+        b->centres.y[i] = b->centres.y[count - 1];
+    }
+    clear_deflections(b);
+    if (b->n_rays)
+        memset(b->closeness, 0, (size_t)b->centres.count * sizeof(double));
+    batch->stop = 0;
+    return b;
+}
+
 rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count) {
     const rbm_lens *lens = tracer->lens;
-    rbm_bundles bundles = batch->bundles;
-    rbm_rays *centres = &bundles.centres;
-    centres->count = rbm_round_up(count, RBM_PACKET);
-    for (int64_t i = count; i < centres->count; i++) {
-        centres->x[i] = centres->x[count - 1];
-        centres->y[i] = centres->y[count - 1];
-    }
-    size_t bytes = (size_t)centres->count * sizeof(double);
-    memset(centres->alpha_x, 0, bytes);
-    memset(centres->alpha_y, 0, bytes);
+    const rbm_bundles *bundles = ready(batch, count);
     if (!tracer->n_rays)
-        return lens->model->deflect(lens, centres);
-
-    memset(bundles.closeness, 0, bytes);
-    memset(bundles.change_x, 0, bytes * (size_t)tracer->n_rays);
-    memset(bundles.change_y, 0, bytes * (size_t)tracer->n_rays);
-    rbm_status status = lens->model->change(lens, &bundles);
+        return lens->model->deflect(lens, &bundles->centres);
+    rbm_status status = lens->model->change(lens, bundles);
     if (status == RBM_OK)
-        lens->kernels->measure(&tracer->ring, &bundles, &batch->measures);
+        lens->kernels->measure(&tracer->ring, bundles, &batch->measures);
     return status;
+}
+
+typedef struct {
+    const rbm_tracer *tracer;
+    rbm_batch *batch;
+    const rbm_stops *stops;
+} journey;
+
+static void measure_stop(void *context, int64_t stop) {
+    const journey *j = context;
+    j->tracer->lens->kernels->measure(&j->tracer->ring, &j->batch->bundles, &j->batch->measures);
+    j->batch->stop = stop;
+    j->stops->visit(j->stops->context, stop);
+    clear_deflections(&j->batch->bundles);
+}
+
+rbm_status rbm_tracer_follow(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
+                             const rbm_stops *stops) {
+    const rbm_stops measured = {stops->count, stops->levers, measure_stop,
+                                &(journey){tracer, batch, stops}};
+    return rbm_planes_follow(tracer->lens, ready(batch, count), &measured);
 }

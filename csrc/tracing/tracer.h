@@ -2,7 +2,7 @@
 #ifndef RBM_TRACER_H
 #define RBM_TRACER_H
 
-#include "lenses/lens.h"
+#include "lenses/planes.h"
 
 typedef struct rbm_ring {
     double radius, area;
@@ -27,6 +27,7 @@ typedef struct rbm_tracer {
 typedef struct rbm_batch {
     rbm_bundles bundles;
     rbm_measures measures;
+    int64_t stop; /* where along a stack of planes they were taken */
 } rbm_batch;
 
 rbm_status rbm_ring_check(double radius, int64_t n_rays);
@@ -41,5 +42,9 @@ void rbm_tracer_close(rbm_tracer *tracer);
 /* Traces the `count` centres that the caller has put in the batch, and measures them if they are
  * bundles. */
 rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count);
+
+/* The same for bundles through a stack of planes. The batch is measured for each of the visits. */
+rbm_status rbm_tracer_follow(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
+                             const rbm_stops *stops);
 
 #endif

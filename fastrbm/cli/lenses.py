@@ -110,7 +110,7 @@ def _from_file(options: argparse.Namespace) -> rbm.Lens:
 
 def _star_radius(options: argparse.Namespace, smooth: list[rbm.Lens]) -> float:
     """Covers the field, or for a map its image through the `smooth` lenses."""
-    outline = sum((lens._outline() for lens in smooth), Outline())
+    outline = sum((lens._outline(1) for lens in smooth), Outline())
     refuse_singular(outline)
     corners = Grid.checked(options.centre or 0, options.half_width, 1).corners
     law = MassFunction.checked(

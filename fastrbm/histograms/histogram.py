@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Runs that differ in one of these measure different things, and cannot be merged.
-RULES = ("method", "weight", "x_cut", "radius", "n_rays", "sampling", "mu_empty")
+RULES = ("method", "weight", "x_cut", "radius", "n_rays", "sampling", "mu_empty", "mu_full")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +113,12 @@ class Histogram:
         names = "n_traced n_kept rejected mean variance mu_min mu_max underflow overflow"
         statistics = {name: getattr(self, name) for name in names.split()}
         return {"lens": repr(self.lens), "n_runs": len(self.runs), **self.parameters, **statistics}
+
+    def relative_to(self, beam: str) -> "Histogram":
+        """This histogram with μ measured against the "full" beam or the "empty" one."""
+        factor = 1 / self.runs[0].reference(beam)
+        runs = tuple(run.rescaled(factor) for run in self.runs)
+        return Histogram(self.edges * factor, self._tally.scaled(factor), runs)
 
     def __add__(self, other: "Histogram") -> "Histogram":
         if not isinstance(other, Histogram):

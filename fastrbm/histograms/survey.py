@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastrbm import analytic, arguments
 from fastrbm.arguments import Pair, PathLike
-from fastrbm.bundles import X_CUT, mu_floor
+from fastrbm.bundles import X_CUT
 from fastrbm.histograms.accumulation import accumulate
 from fastrbm.histograms.bins import bundle_edges
 from fastrbm.histograms.checkpoint import Checkpoint, read_checkpoint
@@ -81,6 +81,7 @@ def bundle_mph(
             "sampling": arguments.choice("sampling", sampling, ("random", "grid")),
             "seed": None if sampling == "grid" else shared_seed if seed is None else fresh_seed,
             "mu_empty": lens.mu_empty,
+            "mu_full": lens.mu_full,
             "solver": request.solver,
             "tol": request.tol,
         }
@@ -103,7 +104,7 @@ def bundle_mph(
 
     def tally_of(blocks: range) -> Tally:
         rows = np.empty((len(blocks), Tally.row_width(len(edges) - 1)))
-        rules = {**parameters, "mu_floor": mu_floor(lens.mu_empty)}
+        rules = {**parameters, "mu_floor": lens._beams.floor}
         native.survey(field, rules, edges, blocks.start, rows, request.threads)
         return Tally.from_rows(rows)
 

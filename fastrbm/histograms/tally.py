@@ -1,6 +1,6 @@
 """The sums behind a histogram, which add up across blocks, ranks and runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,16 @@ class Tally:
             *_pooled(weight, excess, scatter),
             float(least.min()),
             float(greatest.max()),
+        )
+
+    def scaled(self, factor: float) -> "Tally":
+        """The tally of the same bundles, with every μ multiplied."""
+        return replace(
+            self,
+            excess=self.excess * factor + (factor - 1),
+            scatter=self.scatter * factor**2,
+            mu_min=self.mu_min * factor,
+            mu_max=self.mu_max * factor,
         )
 
     def __add__(self, other: "Tally") -> "Tally":

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastrbm import _core, arguments
 from fastrbm.arguments import PathLike
+from fastrbm.lenses.beams import Beams
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import SOLVERS, Request
 
@@ -42,15 +43,19 @@ class Lens:
     # Saved files name a lens by its class, and `_fields` are the attributes that make it again.
     _kinds: ClassVar[dict[str, type["Lens"]]] = {}
     _fields: ClassVar[tuple[str, ...]]
+    _one_plane: ClassVar[bool] = True
+
+    mu_full: float = 1.0
+    """The magnification of a beam through the mean density: 1, but for Dyer-Roeder distances."""
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "_fields"):
             Lens._kinds.setdefault(cls.__name__, cls)
 
-    @cached_property
+    @property
     def mu_empty(self) -> float:
         """The empty beam's magnification: 1, unless negative sheets take out the mean density."""
-        return 1 / (1 - self._empty_kappa) ** 2
+        return self._beams.empty
 
     @property
     def _empty_kappa(self) -> float:
@@ -58,15 +63,29 @@ class Lens:
         return 0.0
 
     @property
+    def _least_kappa(self) -> float:
+        """The same, less whatever this lens's numerical method may err by."""
+        return self._empty_kappa
+
+    @cached_property
+    def _beams(self) -> Beams:
+        return Beams.of(self._empty_kappa, self._least_kappa, self.mu_full)
+
+    @property
+    def _parts(self) -> tuple["Lens", ...]:
+        """The lenses that this one is made of."""
+        return ()
+
+    @property
     def _seed(self) -> int | None:
         """The seed of this lens's random field, if it has one."""
-        seeds = (getattr(part, "seed", None) for part in _parts(self))
+        seeds = (getattr(self, "seed", None), *(part._seed for part in self._parts))
         return next((seed for seed in seeds if seed is not None), None)
 
     @property
     def _was_drawn(self) -> bool:
         """Whether it has a random field whose seed the user left to chance."""
-        return any(getattr(part, "_drawn", False) for part in _parts(self))
+        return getattr(self, "_drawn", False) or any(part._was_drawn for part in self._parts)
 
     def save(self, path: PathLike) -> None:
         """Writes HDF5 for `load` or, for point masses, the table format that the name ends in."""
@@ -81,8 +100,8 @@ class Lens:
         """This lens in the C core."""
         raise NotImplementedError
 
-    def _outline(self) -> Outline:
-        """This lens from afar, which tells a map where its images can be."""
+    def _outline(self, scale: float) -> Outline:
+        """This lens from afar, which tells a map of about this `scale` where its images are."""
         raise NotImplementedError
 
     def _joined(self, other: "Lens") -> "Lens | None":
@@ -107,12 +126,7 @@ class Lens:
             if value is None or name == "seed":
                 continue
             digest.update(name.encode())
-            for item in value if isinstance(value, tuple) else [value]:
-                if isinstance(item, np.ndarray):
-                    digest.update(repr(item.shape).encode())
-                    digest.update(item.data)
-                else:
-                    digest.update(repr(getattr(item, "_fingerprint", item)).encode())
+            _digest(value, digest)
         return digest.hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -134,7 +148,7 @@ class Lens:
         if not isinstance(other, Lens):
             return NotImplemented
         parts: list[Lens] = []
-        for part in (*_parts(self), *_parts(other)):
+        for part in (*_terms(self), *_terms(other)):
             for index, earlier in enumerate(parts):
                 if (joined := earlier._joined(part)) is not None:
                     parts[index] = joined
@@ -161,11 +175,19 @@ class Sum(Lens):
     def _empty_kappa(self) -> float:
         return sum(part._empty_kappa for part in self.parts)
 
+    @property
+    def _least_kappa(self) -> float:
+        return sum(part._least_kappa for part in self.parts)
+
+    @property
+    def _parts(self) -> tuple[Lens, ...]:
+        return self.parts
+
     def _native(self, request: Request) -> _core.Handle:
         return _core.total([part._native(request) for part in self.parts])
 
-    def _outline(self) -> Outline:
-        return sum((part._outline() for part in self.parts), Outline())
+    def _outline(self, scale: float) -> Outline:
+        return sum((part._outline(scale) for part in self.parts), Outline())
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
@@ -183,5 +205,18 @@ class Pinned(Lens):
         return self.handle
 
 
-def _parts(lens: Lens) -> tuple[Lens, ...]:
+def _digest(value: Any, digest: Any) -> None:
+    if isinstance(value, tuple):
+        for item in value:
+            _digest(item, digest)
+    elif isinstance(value, np.ndarray):
+        digest.update(repr(value.shape).encode())
+        digest.update(value.data)
+    else:
+        digest.update(repr(getattr(value, "_fingerprint", value)).encode())
+
+
+def _terms(lens: Lens) -> tuple[Lens, ...]:
+    if not lens._one_plane:
+        raise ValueError(f"{lens!r} is not one plane; list the other lens among its planes instead")
     return lens.parts if isinstance(lens, Sum) else (lens,)

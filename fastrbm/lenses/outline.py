@@ -1,6 +1,6 @@
 """A lens as seen from afar."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Outline:
     compact_mass: float = 0.0
     squared_masses: float = 0.0
     heaviest: float = 0.0
+    # Whether the deflection is analytic but for point masses, so that a ring bounds what is inside.
+    analytic: bool = True
 
     @classmethod
     def of_masses(cls, positions: Floats, masses: Floats) -> "Outline":
@@ -47,6 +49,22 @@ class Outline:
             heaviest=masses.max(),
         )
 
+    def seen_through(self, jacobian: Floats, stretch: float) -> "Outline":
+        """Without its smooth part, behind a smooth `jacobian`, and with its effect stretched."""
+        inverse, low, high = np.linalg.pinv(jacobian, rcond=1e-6), self.low, self.high
+        if np.isfinite(low).all():
+            middle, reach = inverse @ (low + high) / 2, np.abs(inverse) @ (high - low) / 2
+            low, high = middle - reach, middle + reach
+        mass = self.mass * stretch * np.linalg.norm(inverse, 2)
+        return replace(
+            self,
+            hessian=np.zeros((2, 2)),
+            low=low,
+            high=high,
+            mass=mass,
+            bounded=self.bounded * stretch,
+        )
+
     def __add__(self, other: "Outline") -> "Outline":
         return Outline(
             self.hessian + other.hessian,
@@ -57,4 +75,5 @@ class Outline:
             self.compact_mass + other.compact_mass,
             self.squared_masses + other.squared_masses,
             max(self.heaviest, other.heaviest),
+            self.analytic and other.analytic,
         )

@@ -24,7 +24,7 @@ class Sheet(Lens):
     def _native(self, request: Request) -> _core.Handle:
         return _core.sheet(self.kappa, 0.0, 0.0)
 
-    def _outline(self) -> Outline:
+    def _outline(self, scale: float) -> Outline:
         return Outline(hessian=self.kappa * np.eye(2))
 
 
@@ -43,5 +43,5 @@ class Shear(Lens):
     def _native(self, request: Request) -> _core.Handle:
         return _core.sheet(0.0, self.gamma1, self.gamma2)
 
-    def _outline(self) -> Outline:
+    def _outline(self, scale: float) -> Outline:
         return Outline(hessian=np.array([[self.gamma1, self.gamma2], [self.gamma2, -self.gamma1]]))

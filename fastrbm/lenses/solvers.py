@@ -31,14 +31,17 @@ _TREE_COSTS = {
 }
 
 
-def tolerance(request: Request, n_lenses: int, built: Container[float], limited: bool) -> float:
+def tolerance(
+    request: Request, n_lenses: int, work: float, built: Container[float], limited: bool
+) -> float:
     """The tolerance of the tree to use, or 0 for the direct sum.
 
+    `work` is the direct sum's cost for each ray, in point masses, or 0 if there is no other way.
     `built` has the tolerances of trees that exist, and `limited` says that there is an aperture.
     """
-    if request.solver != "auto":
-        return request.tol if request.solver == "fmm" else 0.0
-    if n_lenses < 25 and request.job != "map":
+    if request.solver != "auto" or not work:
+        return request.tol if request.solver == "fmm" and work else 0.0
+    if work < 25 and request.job != "map":
         return 0.0
     ray, bundle, shot, *to_build = _TREE_COSTS[_core.build()["isa"] or "baseline"]
     each = bundle * (0.75 + request.n_rays / 32) if request.n_rays else ray
@@ -50,4 +53,4 @@ def tolerance(request: Request, n_lenses: int, built: Container[float], limited:
     # that their results never depend on earlier calls.
     if not limited and not (request.job == "array" and request.tol in built):
         cost += to_build[request.n_rays > 0] * n_lenses + 1500 * each
-    return request.tol if cost < n_lenses * size else 0.0
+    return request.tol if cost < work * size else 0.0

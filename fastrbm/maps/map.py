@@ -54,6 +54,11 @@ class MagnificationMap:
         tallies = (Tally.of_values(piece, edges) for piece in pieces)
         return Histogram(edges, sum(tallies, Tally.empty(len(edges) - 1)), (self.run,))
 
+    def relative_to(self, beam: str) -> "MagnificationMap":
+        """This map with μ measured against the "full" beam or the "empty" one."""
+        factor = 1 / self.run.reference(beam)
+        return MagnificationMap(self.mu * factor, self.extent, self.run.rescaled(factor))
+
     def summary(self) -> dict[str, Any]:
         """The parameters and the statistics, as plain values that JSON can hold."""
         pixels = self.mph(1)

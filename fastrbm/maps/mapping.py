@@ -53,7 +53,7 @@ def magnification_map(
         nx, ny = grid.n_pix
         request = prepare(lens, solver, tol, threads, nx * ny * density, job="map")
         require_memory(8 * nx * ny, f"a map of {nx:,} × {ny:,} pixels (n_pix)")
-        outline = lens._outline()
+        outline = lens._outline(np.abs(grid.extent).max())
         refuse_singular(outline)
         pinned = Pinned(lens, request)
         box = (
@@ -63,7 +63,7 @@ def magnification_map(
         )
         origin = np.array(grid.extent[::2]) + grid.pixel / (2 * density)
         step = shooting.ray_lattice(density) * grid.pixel
-        tiler = Tiler(pinned, outline.heaviest, grid, box, origin, step, threads)
+        tiler = Tiler(pinned, outline, grid, box, origin, step, threads)
         tiling = tiler.tiling(shooting.FINEST_TILE)
         counts = np.zeros((ny, nx), np.uint64)
     parameters = {
@@ -72,6 +72,8 @@ def magnification_map(
         "centre": grid.centre,
         "n_pix": grid.n_pix,
         "rays_per_pixel": density,
+        "mu_empty": lens.mu_empty,
+        "mu_full": lens.mu_full,
         "solver": solver,
         "tol": request.tol,
     }

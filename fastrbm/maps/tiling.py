@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fastrbm.arguments import Floats
 from fastrbm.lenses.base import Lens
+from fastrbm.lenses.outline import Outline
 from fastrbm.maps.grid import Extent, Grid
 from fastrbm.tracing import trace, trace_bundles
 
@@ -37,7 +38,7 @@ class Tiler:
     """Splits tiles down a quadtree. Those wholly on the map stay; those that cannot reach it go."""
 
     lens: Lens
-    heaviest: float
+    outline: Outline
     grid: Grid
     region: Extent
     origin: Floats
@@ -83,7 +84,7 @@ class Tiler:
         in_region = ((x.max(1) >= low) & (x.min(1) <= high)).all(-1)
         on_map: Any = (self.grid.gap(trace(self.lens, x, threads=self.threads)) <= 0).all(-1)
         fate = np.where(on_map.all(1) & ((x >= low) & (x <= high)).all((1, 2)), 1, 4) * in_region
-        doubtful = np.flatnonzero(in_region & ~on_map.any(1))
+        doubtful = np.flatnonzero(in_region & ~on_map.any(1) & self.outline.analytic)
         fate[doubtful[self._misses_map(x[doubtful, -1], self.step * side / 2)]] = 0
         return fate
 
@@ -100,7 +101,7 @@ class Tiler:
         narrow = trace_bundles(
             self.lens, middles, radius=radius / 1e4, n_rays=4, threads=self.threads
         )
-        clear = ~(narrow.nearest < radius / np.sqrt(self.heaviest or 1e-300))
+        clear = ~(narrow.nearest < radius / np.sqrt(self.outline.heaviest or 1e-300))
         ring = trace_bundles(
             self.lens, middles[clear], radius=radius, n_rays=16, shapes=True, threads=self.threads
         )

@@ -1,10 +1,11 @@
 """Where a result came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fastrbm import _core
 from fastrbm.lenses.base import Lens
+from fastrbm.lenses.beams import reference_mu
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,13 @@ class Run:
     lens: Lens
     parameters: dict[str, Any]
     version: str = _core.VERSION
+
+    def reference(self, beam: str) -> float:
+        """The magnification of the "empty" or the "full" beam, as this result states μ."""
+        return reference_mu(
+            beam, self.parameters.get("mu_empty", 1.0), self.parameters.get("mu_full", 1.0)
+        )
+
+    def rescaled(self, factor: float) -> "Run":
+        beams = {f"mu_{beam}": self.reference(beam) * factor for beam in ("empty", "full")}
+        return replace(self, parameters=self.parameters | beams)

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fastrbm.arguments import Floats
-from fastrbm.lenses.points import usable_masses, usable_positions
+from fastrbm.lenses.ensembles import usable_positions
+from fastrbm.lenses.points import usable_masses
 from fastrbm.tables import cells
 from fastrbm.tables.columns import ROLES, Choice, TableError
 from fastrbm.tables.layout import Layout, find_layout

@@ -15,5 +15,6 @@ void scatter(double *values, int count, double half_width);
 void test_tracing(void);
 void test_failures(void);
 void test_jobs(void);
+void test_models(void);
 
 #endif

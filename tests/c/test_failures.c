@@ -12,13 +12,20 @@ void *__real_malloc(size_t size);
 void *__wrap_malloc(size_t size) { return allocations_left-- == 0 ? NULL : __real_malloc(size); }
 #endif
 
+static int copy_position(void *context, int64_t count, const double *x, double *alpha) {
+    memcpy(alpha, x, 2 * (size_t)count * sizeof *x);
+    return context != NULL;
+}
+
 /* Goes through every entry point that allocates, and stops at the first failure. */
 static rbm_status use_everything(void) {
-    enum { LENSES = 1500, RAYS = 40, KINDS = 3 };
-    static double positions[2 * LENSES], x[2 * RAYS], out[2 * RAYS];
+    enum { LENSES = 1500, RAYS = 40, KINDS = 9 };
+    static double positions[2 * LENSES], x[2 * RAYS], out[2 * RAYS], ones[LENSES];
     if (!x[0]) {
         scatter(positions, 2 * LENSES, 50);
         scatter(x, 2 * RAYS, 50);
+        for (int j = 0; j < LENSES; j++)
+            ones[j] = 1;
         memcpy(x, positions, 2 * sizeof *x); /* a ray on a lens */
     }
     rbm_lens *parts[KINDS] = {0}, *sum = NULL;
@@ -27,6 +34,13 @@ static rbm_status use_everything(void) {
     (void)((status = rbm_points_create(LENSES, positions, NULL, 0, 1e-9, &parts[0])) ||
            (status = rbm_points_create(LENSES, positions, NULL, 9, 0, &parts[1])) ||
            (status = rbm_sheet_create(0.1, 0, 0, &parts[2])) ||
+           (status = rbm_plummer_create(9, positions, ones, ones, 0, &parts[3])) ||
+           (status = rbm_nfw_create(9, positions, ones, ones, NULL, 30, 0, &parts[4])) ||
+           (status = rbm_nfw_create(99, positions, ones, ones, ones, 0, 1e-9, &parts[5])) ||
+           (status = rbm_grid_create(&(rbm_pixels){0, 1, 0, 1, 3, 2}, positions, 1, 0, NULL, 0,
+                                     &parts[6])) ||
+           (status = rbm_custom_create(copy_position, NULL, &parts[7])) ||
+           (status = rbm_planes_create(2, parts + 5, (double[]){2, 1}, &parts[8])) ||
            (status = rbm_sum_create(KINDS, parts, &sum)) ||
            (status = rbm_lens_deflect(sum, RAYS, x, out)) ||
            (status =

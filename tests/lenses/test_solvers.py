@@ -115,8 +115,8 @@ def test_histogram_and_map_through_the_tree_are_those_of_the_direct_sum():
 
 
 def test_auto_builds_one_tree_when_it_pays_and_reuses_it(monkeypatch):
-    built, points = [], _core.points
-    monkeypatch.setattr(_core, "points", lambda *args: built.append(args[3]) or points(*args))
+    built, make = [], _core.ensemble
+    monkeypatch.setattr(_core, "ensemble", lambda *args: built.append(args[4]) or make(*args))
     lens, x = rbm.random_field(50_000, half_width=500, seed=1), np.ones((20_000, 2))
     for count in (2, 20_000, 2, 20_000):
         rbm.deflect(lens, x[:count])

@@ -74,13 +74,7 @@ def test_minima_saddles_and_maxima_are_sampled_to_the_edge(kappa, gamma):
 def test_map_is_numpy_histogram_of_a_wide_grid_of_rays(smooth):
     lens = rbm.random_field(12, half_width=4, masses=np.geomspace(0.01, 3, 12), seed=1) + smooth
     m = rbm.magnification_map(lens, half_width=1.5, centre=(1, 0), n_pix=3, rays_per_pixel=1e5)
-    axis = (np.arange(-1500, 1500) + 0.5) / 100
-    y = rbm.trace(
-        lens, np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2) @ [[0.8, 0.6], [-0.6, 0.8]]
-    )
-    y = y[(np.abs(y) < 3).all(1)]
-    counts = np.histogram2d(y[:, 1], y[:, 0], 3, [m.extent[2:], m.extent[:2]])[0]
-    assert_allclose(m.mu, counts / 1e4, rtol=0.006)
+    assert_allclose(m.mu, reference.map_by_brute_force(lens, m), rtol=0.006)
 
 
 def test_only_rays_within_a_given_region_are_shot():

@@ -1,0 +1,107 @@
+/* An ensemble, summed directly or through the multipole tree. */
+#include "lenses/ensemble.h"
+
+#include "allocate.h"
+#include "float_mode.h"
+#include "kernels/kernels.h"
+#include "tracing/order.h"
+
+typedef struct {
+    rbm_lens base;
+    rbm_tree tree; /* a direct sum uses only its lenses */
+} ensemble;
+
+static rbm_status change(const rbm_lens *lens, const rbm_bundles *bundles) {
+    const rbm_tree *tree = &((const ensemble *)lens)->tree;
+    if (tree->nodes)
+        return rbm_tree_walk(tree, bundles);
+    lens->kernels->sum_directly(&tree->lenses, bundles);
+    return RBM_OK;
+}
+
+static void release(rbm_lens *lens) { rbm_tree_free(&((ensemble *)lens)->tree); }
+
+static const rbm_model model = {rbm_deflect_by_change, change, release};
+
+/* About how many lenses come within `distance` of a ray, judged by the density of each leaf. */
+static double lenses_within(const rbm_tree *tree, double distance, bool or_own_extent) {
+    const double count = (double)tree->lenses.count;
+    double within = 0;
+    for (int64_t j = 0; j * RBM_LEAF < tree->lenses.count; j++) {
+        const rbm_node *leaf = &tree->nodes[j];
+        double ratio =
+            (or_own_extent ? fmin(distance, leaf->extent) : distance) / leaf->circle.radius;
+        within += ratio > 0
+                      ? fmin(count, 1.6 * RBM_LEAF * ratio * ratio) * (double)leaf->count / count
+                      : 0;
+    }
+    return within;
+}
+
+static double nanoseconds_per_ray(const rbm_tree *tree) {
+    const double aperture = tree->lenses.aperture,
+                 each = 0.2 * rbm_pair_cost(tree->lenses.profile, 0);
+    if (!tree->nodes)
+        return each * (double)tree->lenses.count;
+    double on_rim = isfinite(aperture) ? 30 * sqrt(lenses_within(tree, aperture, false)) : 0;
+    return 57 + each * (lenses_within(tree, aperture, tree->multipoles) +
+                        (tree->multipoles ? on_rim : 0));
+}
+
+static rbm_status build(const rbm_ensemble *e, const rbm_team *team, rbm_lens **lens) {
+    if (!lens)
+        return RBM_ERROR_ARGUMENT;
+    *lens = NULL;
+    if (!(e->tol == 0 || (e->tol >= 1e-13 && e->tol <= 1e-3)))
+        return RBM_ERROR_ARGUMENT;
+    if (e->r_lens != 0 && !rbm_is_length(e->r_lens))
+        return RBM_ERROR_RADIUS;
+    rbm_lens *made = NULL;
+    rbm_status status = rbm_lens_create(&model, sizeof(ensemble), &made);
+    if (status != RBM_OK)
+        return status;
+    rbm_tree *tree = &((ensemble *)made)->tree;
+    tree->kernels = made->kernels;
+    status = rbm_ensemble_list(e, made->kernels, &tree->lenses);
+    if (status == RBM_OK && (e->tol || e->r_lens)) {
+        status = rbm_tree_build(tree, e->tol, team);
+        made->span = rbm_power_of_two_from(16 * e->count + 1);
+    }
+    if (status != RBM_OK) {
+        rbm_lens_destroy(made);
+        return status;
+    }
+    made->cost += nanoseconds_per_ray(tree);
+    *lens = made;
+    return RBM_OK;
+}
+
+rbm_status rbm_ensemble_build(const rbm_ensemble *e, const rbm_team *team, rbm_lens **lens) {
+    RBM_RETURN_IN_DEFAULT_MODE(build(e, team, lens));
+}
+
+rbm_status rbm_points_create(int64_t count, const double *positions, const double *masses,
+                             double r_lens, double tol, rbm_lens **lens) {
+    return rbm_ensemble_build(&(rbm_ensemble){RBM_POINT, count, positions, {masses}, r_lens, tol},
+                              NULL, lens);
+}
+
+rbm_status rbm_plummer_create(int64_t count, const double *positions, const double *masses,
+                              const double *cores, double r_lens, rbm_lens **lens) {
+    return rbm_ensemble_build(
+        &(rbm_ensemble){RBM_PLUMMER, count, positions, {masses, cores}, r_lens, 0}, NULL, lens);
+}
+
+rbm_status rbm_sis_create(int64_t count, const double *positions, const double *theta_e,
+                          double r_lens, rbm_lens **lens) {
+    return rbm_ensemble_build(&(rbm_ensemble){RBM_SIS, count, positions, {theta_e}, r_lens, 0},
+                              NULL, lens);
+}
+
+rbm_status rbm_nfw_create(int64_t count, const double *positions, const double *kappa_s,
+                          const double *r_s, const double *r_trunc, double r_lens, double tol,
+                          rbm_lens **lens) {
+    return rbm_ensemble_build(
+        &(rbm_ensemble){RBM_NFW, count, positions, {kappa_s, r_s, r_trunc}, r_lens, tol}, NULL,
+        lens);
+}

@@ -1,0 +1,113 @@
+"""What ensembles of round lenses share: arrays of parameters, an aperture, and a cached tree."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastrbm import _core, arguments
+from fastrbm.arguments import Floats
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.solvers import Request, tolerance
+
+
+def usable_positions(positions: Floats) -> NDArray[np.bool_]:
+    return (positions >= -arguments.MAX_LENGTH) & (positions <= arguments.MAX_LENGTH)
+
+
+class Ensemble(Lens):
+    """Each parameter is one number, or one for each position.
+
+    With `r_lens`, only lenses that near to a ray, or to a bundle's central ray, count.
+    """
+
+    _profile: ClassVar[int]  # an rbm_profile of csrc/lenses/catalogue.h
+    _columns: ClassVar[tuple[str, ...]]
+    positions: Floats
+    r_lens: float | None
+    _handles: dict[float, _core.Handle]  # by tolerance, with 0 for the direct sum
+
+    def _place(self, positions: ArrayLike, r_lens: float | None) -> tuple[int, ...]:
+        """Stores the positions, and gives the shape that the parameters may have."""
+        where = arguments.points("positions", positions)
+        arguments.require_all(
+            "positions", where, usable_positions(where), "finite, and within ±1e70"
+        )
+        self._set(
+            positions=arguments.frozen(where.reshape(-1, 2)),
+            r_lens=None if r_lens is None else arguments.length("r_lens", r_lens),
+            _handles={},
+        )
+        return where.shape[:-1]
+
+    def _store(
+        self,
+        name: str,
+        value: Any,
+        shape: tuple[int, ...],
+        low: float,
+        high: float,
+        *,
+        or_zero: bool = False,
+    ) -> None:
+        each = arguments.floats(name, value)
+        if each.shape not in ((), (1,), shape):
+            raise ValueError(f"{name} must be one number or have shape {shape}, not {each.shape}")
+        good = ((each >= low) & (each <= high)) | (or_zero & (each == 0))
+        arguments.require_all(
+            name, each, good, f"positive ({low:g} to {high:g}){' or 0' * or_zero}"
+        )
+        self._set(**{name: arguments.frozen(np.broadcast_to(each.ravel(), len(self)))})
+
+    @property
+    def _pair_cost(self) -> float:
+        """How many point masses one lens costs as much as; 0 if the tree cannot serve it."""
+        return 0
+
+    def _native(self, request: Request) -> _core.Handle:
+        work = len(self.positions) * self._pair_cost
+        tol = tolerance(request, len(self.positions), work, self._handles, self.r_lens is not None)
+        if (handle := self._handles.get(tol)) is None:
+            values = [getattr(self, name) for name in self._columns]
+            aperture = self.r_lens or 0
+            handle = _core.ensemble(
+                self._profile, self.positions, values, aperture, tol, request.threads
+            )
+            for other in list(self._handles):
+                if tol and other:  # Trees are large, so only the latest is kept.
+                    self._handles.pop(other, None)
+            self._handles[tol] = handle
+        return handle
+
+    def _outline(self, scale: float) -> Outline:
+        if self.r_lens is not None:
+            raise ValueError(
+                "r_lens makes the deflection jump wherever a lens enters the aperture, so a map "
+                "would be torn; leave r_lens out, or use bundles"
+            )
+        return self._whole_outline()
+
+    def _whole_outline(self) -> Outline:
+        raise NotImplementedError
+
+    def _joined(self, other: Lens) -> Lens | None:
+        if not isinstance(other, type(self)) or other.r_lens != self.r_lens:
+            return None
+        state: dict[str, Any] = {"r_lens": self.r_lens}
+        for name in ("positions", *self._columns):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if (ours is None) != (theirs is None):
+                return None
+            state[name] = None if ours is None else np.concatenate([ours, theirs])
+        return self._restore(state)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def _details(self) -> str:
+        return ""
+
+    def __repr__(self) -> str:
+        aperture = "" if self.r_lens is None else f", r_lens={self.r_lens:g}"
+        return f"{type(self).__name__}(n={len(self):,}{self._details()}{aperture})"

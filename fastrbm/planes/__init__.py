@@ -1,0 +1,1 @@
+"""Lenses at several redshifts, and the physical units that go with them."""

@@ -1,0 +1,103 @@
+"""Angular diameter distances, and the lever arms that they give to lens planes."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastrbm import arguments
+from fastrbm.arguments import Floats
+from fastrbm.installation import require
+
+Distances: TypeAlias = Callable[[float, float], float]
+
+
+def checked_cosmology(cosmology: Any) -> Any:
+    if not isinstance(cosmology, require("astropy.cosmology").FLRW):
+        raise ValueError(f"cosmology must be one of astropy's, such as Planck18, not {cosmology!r}")
+    return cosmology
+
+
+def full_beam(cosmology: Any) -> Distances:
+    """In Mpc, for any curvature."""
+    hubble, curvature = cosmology.hubble_distance.to_value("Mpc"), np.sqrt(complex(cosmology.Ok0))
+    comoving: dict[float, float] = {}
+
+    def distance(near: float, far: float) -> float:
+        for z in {near, far} - comoving.keys():
+            comoving[z] = cosmology.comoving_distance(z).to_value("Mpc")
+        radial = comoving[far] - comoving[near]
+        return float(radial * np.sinc(1j * curvature * radial / hubble / np.pi).real / (1 + far))
+
+    return distance
+
+
+def clumpy_beam(cosmology: Any, smooth_fraction: float, z_max: float) -> Distances:
+    """The Dyer-Roeder distance in Mpc, for a beam that meets only a fraction of the matter.
+
+    With χ the comoving distance in Hubble lengths, a beam's comoving width f obeys
+    f″ = (Ωk + 3/2 (1 − fraction) Ωm (1 + z)) f. Any distance follows from two solutions.
+    """
+    from scipy.integrate import solve_ivp
+
+    def slopes(z: float, f: Floats) -> Floats:
+        spreading = cosmology.Ok0 + 1.5 * (1 - smooth_fraction) * cosmology.Om0 * (1 + z)
+        return np.concatenate([f[2:], spreading * f[:2]]) * cosmology.inv_efunc(z)
+
+    solved = solve_ivp(
+        slopes, (0, z_max), [0, 1, 1, 0], "DOP853", rtol=1e-12, atol=1e-14, dense_output=True
+    )
+
+    def distance(near: float, far: float) -> float:
+        (u_near, v_near), (u_far, v_far) = solved.sol(near)[:2], solved.sol(far)[:2]
+        return float(
+            cosmology.hubble_distance.to_value("Mpc")
+            * (u_far * v_near - u_near * v_far)
+            / (1 + far)
+        )
+
+    return distance
+
+
+def chosen_distances(cosmology: Any, dyer_roeder: float | None, z_max: float) -> Distances:
+    checked_cosmology(cosmology)
+    if dyer_roeder is None:
+        return full_beam(cosmology)
+    if isinstance(dyer_roeder, bool):
+        raise ValueError("dyer_roeder is the smooth fraction of the matter: 0 for the empty beam")
+    return clumpy_beam(cosmology, arguments.number("dyer_roeder", dyer_roeder, 0, 1), z_max)
+
+
+def lever_arms(distance: Distances, redshifts: list[float], z_source: float) -> Floats:
+    """Numbers t for the rising `redshifts`, with 1 − t_j/t_i = D_ij D_s / (D_j D_is).
+
+    The recurrence rests on there being such numbers. There are for the distances of any spacetime,
+    so a function for which there are none is refused.
+    """
+
+    def positive(near: float, far: float) -> float:
+        value: Any = distance(near, far)
+        value = float(value.to_value("Mpc") if hasattr(value, "unit") else value)
+        if not 0 < value < np.inf:
+            raise ValueError(f"the distance from z = {near:g} to {far:g} is {value}, not positive")
+        return value
+
+    def beta(near: float, far: float) -> float:
+        return (
+            positive(near, far)
+            * positive(0, z_source)
+            / (positive(0, far) * positive(near, z_source))
+        )
+
+    ratios = [1 - beta(near, far) for near, far in pairwise(redshifts)]
+    levers = np.cumprod([1.0, *ratios], dtype=np.float64)[: len(redshifts)]
+    skips = [1 - beta(redshifts[0], far) for far in redshifts[1:]]
+    if not (
+        np.allclose(levers[1:], skips, rtol=0, atol=1e-5) and (np.diff(levers, append=0) < 0).all()
+    ):
+        raise ValueError(
+            "the distances do not fit together as angular diameter distances do; "
+            "check the function, and that no two redshifts differ only by rounding"
+        )
+    return levers
