@@ -13,6 +13,12 @@ except ModuleNotFoundError as error:
 
 from fastrbm import analytic
 from fastrbm.bundles import Bundles
+from fastrbm.cones.boxes import Halos, Snapshot
+from fastrbm.cones.cone import LightCone
+from fastrbm.cones.gadget import read_snapshots
+from fastrbm.cones.rockstar import read_rockstar
+from fastrbm.cones.statistics import ConeHistograms
+from fastrbm.cones.survey import cone_mph
 from fastrbm.deficit import magnification_deficit
 from fastrbm.files.results import load
 from fastrbm.histograms.histogram import Histogram
@@ -37,10 +43,13 @@ __all__ = [
     "NFW",
     "SIS",
     "Bundles",
+    "ConeHistograms",
     "CustomLens",
     "Geometry",
+    "Halos",
     "Histogram",
     "Lens",
+    "LightCone",
     "MagnificationMap",
     "MassGrid",
     "MultiPlane",
@@ -49,10 +58,12 @@ __all__ = [
     "PointMasses",
     "Shear",
     "Sheet",
+    "Snapshot",
     "__version__",
     "analytic",
     "build_info",
     "bundle_mph",
+    "cone_mph",
     "deflect",
     "get_include",
     "load",
@@ -60,6 +71,8 @@ __all__ = [
     "magnification_map",
     "random_field",
     "read_lenses",
+    "read_rockstar",
+    "read_snapshots",
     "star_field",
     "trace",
     "trace_bundles",

@@ -4,6 +4,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fastrbm.arguments import Floats
+from fastrbm.lenses.beams import Beams
 from fastrbm.maps.grid import Grid
 from fastrbm.maps.tiling import Tiling
 
@@ -29,8 +30,10 @@ class Handle:
     def survey(
         self,
         field: Mapping[str, Any],
-        rules: Mapping[str, Any],
-        edges: Floats,
+        parameters: Mapping[str, Any],
+        beams: list[Beams],
+        edges: list[Floats],
+        stops: Floats | None,
         first_block: int,
         rows: Floats,
         threads: int,
@@ -55,3 +58,13 @@ def c_function(capsule: Any, owner: Any, has_status: bool, has_data: bool) -> Ha
 def planes(parts: list[Handle], levers: Floats) -> Handle: ...
 def sheet(kappa: float, gamma1: float, gamma2: float) -> Handle: ...
 def total(parts: list[Handle]) -> Handle: ...
+def repeated(cell: Handle, period: float) -> Handle: ...
+def project(
+    positions: NDArray[Any],
+    masses: Floats | None,
+    mass: float,
+    copies: Floats,
+    slab_ends: Floats,
+    grids: Floats,
+    threads: int,
+) -> None: ...

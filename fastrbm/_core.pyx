@@ -109,17 +109,24 @@ cdef class Handle:
     def layout(self, int n_rays):
         return rbm_task_size(self.lens, n_rays), rbm_survey_span(self.lens)
 
-    def survey(self, dict field, rules, edges, int64_t first_block, rows, int threads):
+    def survey(
+        self, dict field, parameters, list beams, list edges, stops, int64_t first_block, rows,
+        int threads,
+    ):
         cdef Crew crew
         cdef rbm_status status
         cdef int64_t n_blocks = len(rows)
         cdef double *out = data(rows)
+        room = bytearray(len(beams) * sizeof(rbm_rules))
+        cdef rbm_rules *rules = <rbm_rules *>data(room)
+        for i, beam in enumerate(beams):
+            rules[i] = rbm_rules(
+                parameters["x_cut"], beam.empty, beam.floor, parameters["weight"] == "area",
+                len(edges[i]) - 1, data(edges[i]))
         cdef rbm_survey survey
-        survey.field = field
-        survey.rules = rbm_rules(
-            rules["x_cut"], rules["mu_empty"], rules["mu_floor"], rules["weight"] == "area",
-            len(edges) - 1, data(edges))
-        survey.radius, survey.n_rays = rules["radius"], rules["n_rays"]
+        survey.field, survey.rules = field, rules
+        survey.radius, survey.n_rays = parameters["radius"], parameters["n_rays"]
+        survey.n_stops, survey.stops = 0 if stops is None else len(stops), data(stops)
         with nogil:
             status = rbm_survey_run(
                 self.lens, &survey, first_block, n_blocks, out, self.team(&crew, threads))
@@ -135,6 +142,19 @@ cdef class Handle:
             status = rbm_shoot(
                 self.lens, &lattice, first, end, &pixels, out, self.team(&crew, threads))
         check(status)
+
+
+def project(positions, masses, double mass, copies, slab_ends, grids, int threads):
+    cdef Crew crew
+    cdef rbm_status status
+    cdef rbm_projection job = rbm_projection(
+        len(positions), data(positions), positions.itemsize == 4, data(masses), mass, len(copies),
+        <rbm_copy *>data(copies), data(slab_ends), grids.shape[2], data(grids))
+    with nogil:
+        status = rbm_project(&job, muster(&crew, threads))
+    if status == RBM_ERROR_POSITION:
+        raise ValueError("a particle's position is not finite, or is far outside the box")
+    check(status)
 
 
 include "_lenses.pxi"

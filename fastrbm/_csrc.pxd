@@ -90,9 +90,10 @@ cdef extern from "tracing/survey.h" nogil:
 
     ctypedef struct rbm_survey:
         rbm_field field
-        rbm_rules rules
+        const rbm_rules *rules
         double radius
-        int64_t n_rays
+        int64_t n_rays, n_stops
+        const double *stops
 
     int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays)
     int64_t rbm_survey_span(const rbm_lens *lens)
@@ -115,3 +116,26 @@ cdef extern from "maps/map.h" nogil:
     rbm_status rbm_shoot(
         const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
         const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team)
+
+
+cdef extern from "lenses/repeated.h" nogil:
+    rbm_status rbm_repeated_create(rbm_lens *cell, double period, rbm_lens **lens)
+
+
+cdef extern from "cones/project.h" nogil:
+    ctypedef struct rbm_copy:
+        pass
+
+    ctypedef struct rbm_projection:
+        int64_t n_particles
+        const void *positions
+        int single_precision
+        const double *masses
+        double mass
+        int64_t n_copies
+        const rbm_copy *copies
+        const double *slab_ends
+        int64_t n_grid
+        double *grids
+
+    rbm_status rbm_project(const rbm_projection *projection, const rbm_team *team)

@@ -53,6 +53,13 @@ cdef Handle combine(list parts, levers):
     return made
 
 
+def repeated(Handle cell not None, double period):
+    cdef Handle made = Handle()
+    made.kept, made.calls_python = cell, cell.calls_python
+    check(rbm_repeated_create(cell.lens, period, &made.lens))
+    return made
+
+
 def total(list parts):
     return combine(parts, None)
 

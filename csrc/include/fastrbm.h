@@ -145,7 +145,7 @@ RBM_API rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count,
 
 /* The same through a stack of planes, with results at each of `n_stops` places on the way. `stops`
  * are their levers, falling, with 0 for the source. Each result has a leading axis for the stops.
- */
+ * `nearest` scales squared Einstein radii to a source at the stop, as for point masses. */
 RBM_API rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_stops,
                                             const double *stops, int64_t count,
                                             const double *centres, double radius, int64_t n_rays,

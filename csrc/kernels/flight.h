@@ -35,3 +35,8 @@ static void find_reach(const rbm_bundles *bundles) {
         v_store(b.reach + i, v_sqrt(longest));
     }
 }
+
+static void raise_to(double *values, const double *bounds, double scale, int64_t count) {
+    for (int64_t i = 0; i < count; i += LANES)
+        v_store(values + i, v_max(v_load(bounds + i) * scale, v_load(values + i)));
+}

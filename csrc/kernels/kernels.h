@@ -33,6 +33,7 @@ typedef struct rbm_symmetric {
     /* flight.h */ \
     X(void, fly, (const rbm_flight *, double per_lever, double distance)) \
     X(void, land, (const rbm_flight *, double distance, double *x, double *y)) \
+    X(void, raise_to, (double *values, const double *bounds, double scale, int64_t count)) \
     X(void, find_reach, (const rbm_bundles *)) \
     /* translations.h */ \
     X(void, lenses_to_multipole, (const rbm_tree *, const rbm_catalogue *leaf, int64_t node)) \

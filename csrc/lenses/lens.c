@@ -51,3 +51,17 @@ rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t coun
                          all->offset_y + ring, all->reach + first,    all->change_x + ring,
                          all->change_y + ring, all->closeness + first};
 }
+
+rbm_bundles rbm_bundles_lay(int64_t count, int64_t n_rays, double *block) {
+    const int64_t ring = count * n_rays;
+    double *rings = block + 6 * count;
+    return (rbm_bundles){
+        .centres = {count, block, block + count, block + 2 * count, block + 3 * count},
+        .n_rays = n_rays,
+        .reach = block + 4 * count,
+        .closeness = block + 5 * count,
+        .offset_x = rings,
+        .offset_y = rings + ring,
+        .change_x = rings + 2 * ring,
+        .change_y = rings + 3 * ring};
+}

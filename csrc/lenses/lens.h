@@ -56,6 +56,9 @@ rbm_lens *rbm_lens_adopt(rbm_lens *whole, rbm_lens *part);
 /* A `deflect` for a model whose `change` also takes bundles with no ring. */
 rbm_status rbm_deflect_by_change(const rbm_lens *lens, const rbm_rays *rays);
 
+/* Lays bundles out in a block of count (6 + 4 n_rays) numbers. */
+rbm_bundles rbm_bundles_lay(int64_t count, int64_t n_rays, double *block);
+
 /* A view of whole packets. */
 rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t count);
 

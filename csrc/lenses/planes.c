@@ -39,7 +39,8 @@ rbm_status rbm_planes_follow(const rbm_lens *lens, const rbm_bundles *b, const r
     const stack *self = (const stack *)lens;
     const rbm_kernels *kernels = lens->kernels;
     const int64_t count = b->centres.count;
-    double *scratch = rbm_allocate(count * (9 + 8 * b->n_rays), sizeof *scratch), *block = scratch;
+    double *scratch = rbm_allocate(count * (10 + 8 * b->n_rays + stops->count), sizeof *scratch),
+           *block = scratch;
     if (!scratch)
         return RBM_ERROR_MEMORY;
     const rbm_flight centres = take_off(count, b->centres.x, b->centres.y, &block);
@@ -52,7 +53,11 @@ rbm_status rbm_planes_follow(const rbm_lens *lens, const rbm_bundles *b, const r
         block,
         rings.kick[0],
         rings.kick[1],
-        b->closeness};
+        block + count};
+    /* An Einstein radius depends on where the source is, so each stop has its own closeness. */
+    double *closeness = block + 2 * count;
+    memset(there.closeness, 0,
+           (size_t)(b->n_rays ? count * (1 + stops->count) : 0) * sizeof *block);
     rbm_status status = RBM_OK;
     double lever = self->count ? self->planes[0].lever : 0; /* where the rays are */
     for (int64_t stop = 0, next = 0; stop < stops->count && status == RBM_OK; stop++) {
@@ -63,12 +68,20 @@ rbm_status rbm_planes_follow(const rbm_lens *lens, const rbm_bundles *b, const r
                 kernels->find_reach(&there);
             status = b->n_rays ? plane->lens->model->change(plane->lens, &there)
                                : plane->lens->model->deflect(plane->lens, &there.centres);
+            if (b->n_rays) {
+                for (int64_t k = stop; k < stops->count; k++)
+                    kernels->raise_to(closeness + k * count, there.closeness,
+                                      1 - stops->levers[k] / plane->lever, count);
+                memset(there.closeness, 0, (size_t)count * sizeof *block);
+            }
             lever = next + 1 < self->count ? plane[1].lever : 0;
             kernels->fly(&centres, 1 / plane->lever, plane->lever - lever);
             kernels->fly(&rings, 1 / plane->lever, plane->lever - lever);
         }
         kernels->land(&centres, lever - goal, b->centres.alpha_x, b->centres.alpha_y);
         kernels->land(&rings, lever - goal, b->change_x, b->change_y);
+        if (b->n_rays)
+            kernels->raise_to(b->closeness, closeness + stop * count, 1, count);
         if (stops->visit && status == RBM_OK)
             stops->visit(stops->context, stop);
     }

@@ -87,16 +87,7 @@ static bool finish(const walk *w, rbm_view *view, const rbm_bundles *group, int 
 static rbm_bundles lone_copy(const rbm_bundles *group, int lane, double *block) {
     const int64_t n = group->n_rays, ring = n * RBM_PACKET;
     memset(block, 0, (size_t)(6 * RBM_PACKET + 4 * ring) * sizeof *block);
-    double *rings = block + 6 * RBM_PACKET;
-    rbm_bundles lone = {
-        {RBM_PACKET, block, block + RBM_PACKET, block + 2 * RBM_PACKET, block + 3 * RBM_PACKET},
-        n,
-        rings,
-        rings + ring,
-        block + 4 * RBM_PACKET,
-        rings + 2 * ring,
-        rings + 3 * ring,
-        block + 5 * RBM_PACKET};
+    const rbm_bundles lone = rbm_bundles_lay(RBM_PACKET, n, block);
     for (int i = 0; i < RBM_PACKET; i++) {
         lone.centres.x[i] = group->centres.x[lane];
         lone.centres.y[i] = group->centres.y[lane];

@@ -11,7 +11,7 @@ typedef struct {
     const rbm_survey *survey;
     int64_t first_block;
     double *rows;
-    rbm_bins bins;
+    rbm_bins *bins;
 } job;
 
 static rbm_status draw(const rbm_stream *stream, int64_t first, int64_t count, double *x,
@@ -24,15 +24,16 @@ static void tally(const rbm_stream *stream, const rbm_batch *batch, int64_t firs
                   const rbm_point *order) {
     (void)order;
     const job *self = (const job *)stream;
-    int64_t width = RBM_ROW_BINS + RBM_ROW_PER_BIN * (self->bins.n_bins + 2);
-    double *row = self->rows + (first / stream->tracer.task_size - self->first_block) * width;
+    const int64_t width = RBM_ROW_BINS + RBM_ROW_PER_BIN * (self->bins->n_bins + 2);
+    const int64_t block = first / stream->tracer.task_size - self->first_block;
+    double *row = self->rows + (block * rbm_max(stream->n_stops, 1) + batch->stop) * width;
     if (first % stream->tracer.task_size == 0) {
         memset(row, 0, (size_t)width * sizeof *row);
         row[RBM_ROW_MIN] = INFINITY;
         row[RBM_ROW_MAX] = -INFINITY;
     }
-    stream->tracer.lens->kernels->tally(&self->survey->rules, &self->bins, count, &batch->measures,
-                                        row);
+    stream->tracer.lens->kernels->tally(self->survey->rules + batch->stop, self->bins + batch->stop,
+                                        count, &batch->measures, row);
 }
 
 int64_t rbm_survey_span(const rbm_lens *lens) { return rbm_min(lens->span, 1 << 20); }
@@ -45,11 +46,18 @@ rbm_status rbm_survey_run(const rbm_lens *lens, const rbm_survey *survey, int64_
     job self = {.stream = {.count = survey->field.count,
                            .longest_span = rbm_survey_span(lens),
                            .read = draw,
-                           .write = tally},
+                           .write = tally,
+                           .n_stops = survey->n_stops,
+                           .stops = survey->stops},
                 .survey = survey,
                 .first_block = first_block,
                 .rows = rows};
-    rbm_bins_index(&self.bins, survey->rules.n_bins, survey->rules.edges);
-    return rbm_stream_run(&self.stream, lens, survey->radius, survey->n_rays, first_block,
-                          first_block + n_blocks, team);
+    if (!(self.bins = rbm_allocate(rbm_max(survey->n_stops, 1), sizeof *self.bins)))
+        return RBM_ERROR_MEMORY;
+    for (int64_t stop = 0; stop < rbm_max(survey->n_stops, 1); stop++)
+        rbm_bins_index(self.bins + stop, survey->rules[stop].n_bins, survey->rules[stop].edges);
+    status = rbm_stream_run(&self.stream, lens, survey->radius, survey->n_rays, first_block,
+                            first_block + n_blocks, team);
+    rbm_free(self.bins);
+    return status;
 }

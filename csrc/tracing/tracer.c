@@ -27,7 +27,11 @@ rbm_status rbm_ring_check(double radius, int64_t n_rays) {
 
 int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays) {
     double nanoseconds = lens->cost * (1 + 0.25 * (double)n_rays);
-    return whole_packets_within(fmin(TASK_NANOSECONDS / nanoseconds, LARGEST_TASK));
+    /* A tree needs many rays at once, so for a costly one the task is allowed to be longer. */
+    double for_tree = lens->span ? fmin(ORDERED_RAYS / (double)rbm_max(n_rays, 1),
+                                        30 * TASK_NANOSECONDS / nanoseconds)
+                                 : 0;
+    return whole_packets_within(fmin(fmax(TASK_NANOSECONDS / nanoseconds, for_tree), LARGEST_TASK));
 }
 
 static void lay_ring(rbm_ring *ring, int64_t n_rays) {

@@ -5,7 +5,7 @@ import argparse
 import fastrbm as rbm
 from fastrbm.cli import options as shared
 from fastrbm.cli.lenses import add_lens_options, lens_from
-from fastrbm.cli.options import Commands, count, given
+from fastrbm.cli.options import Commands, given
 from fastrbm.cli.output import add_output_options, check_delivery, deliver
 from fastrbm.histograms.checkpoint import read_checkpoint
 
@@ -15,15 +15,7 @@ def register(commands: Commands) -> None:
     parser = commands.add_parser("mph", help=about, description=about)
     add_lens_options(parser)
     shared.add_field_options(parser, "image")
-    parser.add_argument("--n-bundles", type=count, metavar="N", help="default: 1e6")
-    parser.add_argument("--radius", type=float, help="of a bundle (default: 0.01)")
-    parser.add_argument("--n-rays", type=count, metavar="N", help="in its ring (default: 8)")
-    parser.add_argument(
-        "--x-cut", type=float, help="reject within this many Einstein radii (default: 1.01)"
-    )
-    parser.add_argument("--max-error", type=float, help="sets x-cut: 0.05 gives 2.09")
-    parser.add_numbers("--bins", "a count (default: 121), or the edges")
-    parser.add_argument("--weight", choices=["area", "none"], help="default: area")
+    shared.add_bundle_options(parser, radius="of a bundle (default: 0.01)")
     parser.add_argument("--sampling", choices=["random", "grid"], help="default: random")
     parser.add_argument(
         "--checkpoint", metavar="FILE", help="save progress here, and resume from it"

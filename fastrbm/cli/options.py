@@ -54,6 +54,18 @@ def add_field_options(parser: Parser, plane: str) -> None:
     parser.add_argument("--centre", type=float, nargs=2, metavar=("X", "Y"), help="default: 0 0")
 
 
+def add_bundle_options(parser: Parser, radius: str) -> None:
+    parser.add_argument("--n-bundles", type=count, metavar="N", help="default: 1e6")
+    parser.add_argument("--radius", type=float, help=radius)
+    parser.add_argument("--n-rays", type=count, metavar="N", help="in its ring (default: 8)")
+    parser.add_argument(
+        "--x-cut", type=float, help="reject within this many Einstein radii (default: 1.01)"
+    )
+    parser.add_argument("--max-error", type=float, help="sets x-cut: 0.05 gives 2.09")
+    parser.add_numbers("--bins", "a count, or the edges")
+    parser.add_argument("--weight", choices=["area", "none"], help="default: area")
+
+
 def add_compute_options(parser: Parser) -> None:
     group = parser.add_argument_group("computing")
     group.add_argument("--threads", type=count, help="default: all that this process may use")

@@ -72,8 +72,23 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         return
     width = max(map(len, summary)) + 2
     for name, value in summary.items():
-        if value is not None:
+        if isinstance(value, list):
+            _print_table(value)
+        elif value is not None:
             print(f"{name:<{width}}{value if name == 'seed' else _text(value)}")
+
+
+def _print_table(records: list[dict[str, Any]]) -> None:
+    """One column for each record."""
+    print()
+    for name, first in records[0].items():
+        rows = (
+            {f"{name} {key}": [r[name][key] for r in records] for key in first}
+            if isinstance(first, dict)
+            else {name: [r[name] for r in records]}
+        )
+        for title, values in rows.items():
+            print(f"{title:<22}", *(f"{value:>12.6g}" for value in values))
 
 
 def _text(value: Any) -> str:

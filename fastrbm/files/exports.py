@@ -1,16 +1,34 @@
 """Formats for other programs."""
 
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
 from fastrbm.arguments import PathLike
+from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.files.atomic import replacing
 from fastrbm.files.columns import write_columns
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.installation import require
 from fastrbm.maps.map import MagnificationMap
 
+_BIN_COLUMNS = ("mu_low", "mu_high", "count", "probability", "error", "density")
+
+
+def _bins(h: Histogram) -> list[NDArray[Any]]:
+    return [h.edges[:-1], h.edges[1:], h.counts, h.probability, h.error, h.density]
+
 
 def histogram_to_csv(h: Histogram, path: PathLike) -> None:
-    columns = h.edges[:-1], h.edges[1:], h.counts, h.probability, h.error, h.density
-    write_columns(path, ("mu_low", "mu_high", "count", "probability", "error", "density"), columns)
+    write_columns(path, _BIN_COLUMNS, _bins(h))
+
+
+def cone_to_csv(result: ConeHistograms, path: PathLike) -> None:
+    tables = [[np.full(len(h.counts), z), *_bins(h)] for z, h in result.items()]
+    write_columns(
+        path, ("z_source", *_BIN_COLUMNS), [np.concatenate(c) for c in zip(*tables, strict=True)]
+    )
 
 
 def map_to_fits(m: MagnificationMap, path: PathLike) -> None:

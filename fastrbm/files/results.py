@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 from fastrbm import _core
 from fastrbm.arguments import PathLike
+from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.files import exports
 from fastrbm.files.atomic import replacing
 from fastrbm.histograms.checkpoint import Checkpoint
@@ -18,13 +19,17 @@ from fastrbm.runs.provenance import Run
 from fastrbm.tables import writing
 
 FORMAT_VERSION = 1
-_CLASSES = {cls.__name__: cls for cls in (Checkpoint, Histogram, MagnificationMap, Run, Tally)}
+_CLASSES = {
+    cls.__name__: cls
+    for cls in (Checkpoint, ConeHistograms, Histogram, MagnificationMap, Run, Tally)
+}
 # Derived values, stored so that any HDF5 reader finds them. `load` works them out afresh.
 _FOR_OTHER_READERS = {Histogram: ("counts", "probability", "error", "density", "mean", "variance")}
 _FORMATS = {".csv": "CSV", ".fits": "FITS", ".fit": "FITS", ".ecsv": "ECSV", ".npy": "NumPy"}
 _FORMATS |= {".txt": "text", ".dat": "text", ".gz": "gzip"}
 _EXPORTS: dict[tuple[type, str], Callable[[Any, PathLike], None]] = {
     (Histogram, "CSV"): exports.histogram_to_csv,
+    (ConeHistograms, "CSV"): exports.cone_to_csv,
     (MagnificationMap, "FITS"): exports.map_to_fits,
     (PointMasses, "CSV"): writing.to_csv,
     (PointMasses, "text"): writing.to_text,

@@ -2,11 +2,14 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from typing import Any
 
-from fastrbm.arguments import PathLike
-from fastrbm.histograms.checkpoint import Checkpoint, write_checkpoint
+import numpy as np
+
+from fastrbm.arguments import Floats
+from fastrbm.histograms.plan import Survey
 from fastrbm.histograms.tally import Tally
+from fastrbm.lenses.beams import Beams
 from fastrbm.runs.pacing import progress_bar, steps
 from fastrbm.runs.ranks import Ranks
 from fastrbm.runs.signals import Signals
@@ -14,38 +17,53 @@ from fastrbm.runs.signals import Signals
 _ROW_NUMBERS = 2**20  # held at once, whatever the length of the run
 
 
+class Tallies(tuple[Tally, ...]):
+    """One for each source redshift; `+` adds them pair by pair."""
+
+    def __add__(self, other: Any) -> "Tallies":
+        return Tallies(a + b for a, b in zip(self, other, strict=True))
+
+
 def accumulate(
-    tally_of: Callable[[range], Tally],
-    start: Checkpoint,
-    n_bundles: int,
+    survey: Survey,
+    beams: list[Beams],
+    edges: list[Floats],
+    stops: Floats | None,
     ranks: Ranks,
     progress: bool | None,
-    path: PathLike | None,
-    every: float,
-) -> Tally:
-    """Adds the remaining blocks to `start`, and saves to `path` `every` so many seconds.
+    done: int = 0,
+    keeper: tuple[Callable[[int, Tallies], None], float] | None = None,
+) -> Tallies:
+    """Tallies the blocks from `done` on, for each source. `keeper` saves, every so many seconds.
 
     All ranks finish a step before any counts it. So what is done is always the first so many
     blocks, and any number of ranks can go on from there.
     """
-    n_bins, block = len(start.edges) - 1, start.layout[0]
-    blocks = range(start.blocks_done, -(-n_bundles // block))
-    done, ours = blocks.start, Tally.empty(n_bins)
+    n_bins, n_bundles, block = len(edges[0]) - 1, survey.field["count"], survey.layout[0]
+    blocks, width = range(done, -(-n_bundles // block)), Tally.row_width(n_bins)
+    ours = Tallies(Tally.empty(n_bins) for _ in edges)
+
+    def tally_of(share: range) -> Tallies:
+        rows = np.empty((len(share), len(edges), width))
+        survey.native.survey(
+            survey.field, survey.parameters, beams, edges, stops, share.start, rows, survey.threads
+        )
+        return Tallies(map(Tally.from_rows, rows.swapaxes(0, 1)))
 
     def save() -> float:
-        if path is not None:
-            state = replace(start, blocks_done=done, tally=start.tally + ranks.total(ours))
+        if keeper:
+            total = ranks.total(ours)
             with ranks.together():
                 if ranks.rank == 0:
-                    write_checkpoint(state, path)
+                    keeper[0](done, total)
         return time.monotonic()
 
     with (
-        Signals(hold=path is not None or ranks.size > 1) as signals,
+        Signals(hold=bool(keeper) or ranks.size > 1) as signals,
         progress_bar(n_bundles, "bundles", progress, ranks, done * block) as advance_to,
     ):
         saved_at = save()
-        for step in steps(blocks, ranks, most=_ROW_NUMBERS // Tally.row_width(n_bins)):
+        for step in steps(blocks, ranks, most=max(_ROW_NUMBERS // width // len(edges), 2)):
             try:
                 with ranks.together(), signals.allowed(), step:
                     advance_to(done * block)
@@ -54,7 +72,9 @@ def accumulate(
                 save()
                 raise
             done, ours = step.blocks.stop, more
-            if ranks.greatest(time.monotonic() - saved_at) >= every or done == blocks.stop:
+            if keeper and (
+                ranks.greatest(time.monotonic() - saved_at) >= keeper[1] or done == blocks.stop
+            ):
                 saved_at = save()
         advance_to(n_bundles)
-        return start.tally + ranks.total(ours)
+        return ranks.total(ours)

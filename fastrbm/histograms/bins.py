@@ -10,17 +10,25 @@ from fastrbm.arguments import Floats
 MAX_BINS = 100_000
 
 
-def bundle_edges(bins: Any, mu_empty: float) -> Floats:
+def bundle_edges(bins: Any, mu_empty: float, peaks_at_empty: bool) -> Floats:
     """The edges for a `bins` argument: None, a count, or the edges themselves.
 
-    The default edges depend on no data, so that runs can be merged. Being logarithmic in
-    μ/μ_empty − 1, they resolve the weak-lensing peak and turn logarithmic in μ along the tail.
+    The default edges depend on no data, so that runs can be merged. They are fine around the
+    weak-lensing peak, and turn logarithmic in μ along the tail. Among compact lenses that peak is
+    at the empty beam; in large-scale structure it is near the full beam's 1, on either side.
     """
-    if np.ndim(bins) == 0:
-        count = 121 if bins is None else arguments.count("bins", bins, 1, MAX_BINS)
-        excess = np.geomspace(1e4, 1e-8, count)[::-1]
-        return mu_empty * (1 + np.concatenate([[0], excess]))
-    return _given_edges(bins)
+    if np.ndim(bins):
+        return arguments.frozen(_given_edges(bins))
+    count = (
+        (121 if peaks_at_empty else 1440)
+        if bins is None
+        else arguments.count("bins", bins, 1, MAX_BINS)
+    )
+    if peaks_at_empty:
+        return arguments.frozen(
+            mu_empty * (1 + np.array([0, *np.geomspace(1e4, 1e-8, count)[::-1]]))
+        )
+    return arguments.frozen(np.exp(1e-3 * np.sinh(np.linspace(-8.25, 9.75, count + 1))))
 
 
 def pixel_edges(bins: Any) -> Floats:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from fastrbm import arguments
 from fastrbm.arguments import Floats, PathLike
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Runs that differ in one of these measure different things, and cannot be merged.
-RULES = ("method", "weight", "x_cut", "radius", "n_rays", "sampling", "mu_empty", "mu_full")
+RULES = ("method", "weight", "x_cut", "radius", "n_rays", "sampling", "mu_full", "z_source")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,15 +109,51 @@ class Histogram:
     def _shares(self) -> Floats:
         return self._tally.weights / self._tally.weights.sum()
 
+    @property
+    def rejected_fraction(self) -> float:
+        return 1 - self.n_kept / self.n_traced
+
+    @property
+    def _spans(self) -> Floats:
+        """The edges of the underflow, the bins and the overflow, within the range that occurs."""
+        return np.clip([-np.inf, *self.edges, np.inf], self.mu_min, self.mu_max)
+
+    def percentile(self, q: ArrayLike) -> Floats:
+        """The μ below which `q` per cent of the probability lies, interpolated within its bin."""
+        q = arguments.floats("q", q)
+        arguments.require_all("q", q, (q >= 0) & (q <= 100), "between 0 and 100")
+        return np.interp(q / 100, [0, *np.cumsum(self._shares)], self._spans)
+
+    @property
+    def median(self) -> float:
+        return float(self.percentile(50))
+
+    @property
+    def magnitude_scatter(self) -> float:
+        """The standard deviation of 2.5 log₁₀ μ, from the middles of the bins."""
+        middles = 2.5 * np.log10(np.maximum((self._spans[1:] + self._spans[:-1]) / 2, 1e-300))
+        return float(np.sqrt(self._shares @ (middles - self._shares @ middles) ** 2))
+
+    def sample(self, n: int, seed: int | None = None) -> Floats:
+        """`n` magnifications drawn from the histogram, for a mock catalogue."""
+        rng = np.random.default_rng(arguments.seed(seed))
+        return self.percentile(100 * rng.random(arguments.count("n", n, 0, 2**53)))
+
     def summary(self) -> dict[str, Any]:
         """The parameters and the statistics, as plain values that JSON can hold."""
-        names = "n_traced n_kept rejected mean variance mu_min mu_max underflow overflow"
+        names = "n_traced n_kept rejected mean variance median mu_min mu_max underflow overflow"
         statistics = {name: getattr(self, name) for name in names.split()}
         return {"lens": repr(self.lens), "n_runs": len(self.runs), **self.parameters, **statistics}
 
     def relative_to(self, beam: str) -> "Histogram":
         """This histogram with μ measured against the "full" beam or the "empty" one."""
         factor = 1 / self.runs[0].reference(beam)
+        if not np.allclose(
+            [run.reference(beam) * factor for run in self.runs], 1, rtol=1e-9, atol=0
+        ):
+            raise ValueError(
+                f"the merged runs differ in their {beam} beams; restate each, then merge"
+            )
         runs = tuple(run.rescaled(factor) for run in self.runs)
         return Histogram(self.edges * factor, self._tally.scaled(factor), runs)
 

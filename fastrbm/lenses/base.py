@@ -77,6 +77,16 @@ class Lens:
         return ()
 
     @property
+    def _peaks_at_empty(self) -> bool:
+        """Whether most beams are nearly empty, and not scattered about the mean."""
+        return all(part._peaks_at_empty for part in self._parts)
+
+    @property
+    def _record(self) -> "Lens":
+        """What a result keeps of this lens."""
+        return self
+
+    @property
     def _seed(self) -> int | None:
         """The seed of this lens's random field, if it has one."""
         seeds = (getattr(self, "seed", None), *(part._seed for part in self._parts))
@@ -206,7 +216,9 @@ class Pinned(Lens):
 
 
 def _digest(value: Any, digest: Any) -> None:
-    if isinstance(value, tuple):
+    if isinstance(value, dict):
+        _digest(tuple(sorted(value.items())), digest)
+    elif isinstance(value, tuple):
         for item in value:
             _digest(item, digest)
     elif isinstance(value, np.ndarray):

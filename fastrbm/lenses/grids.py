@@ -54,6 +54,10 @@ class MassGrid(Lens):
         """The spline overshoots at sharp features, which must not pass for a faint image."""
         return self._empty_kappa - max(float(self.kappa.max()), -self._empty_kappa) / 2
 
+    @property
+    def _peaks_at_empty(self) -> bool:
+        return self._empty_kappa == 0
+
     def _native(self, request: Request) -> _core.Handle:
         if (handle := self._handle) is None:
             workers = request.threads or _core.default_threads()
@@ -63,7 +67,8 @@ class MassGrid(Lens):
 
     def _repeating(self, workers: int) -> _core.Handle:
         require_memory(48 * self.kappa.size, repr(self))
-        spline = periodic_spline(self.kappa, self._grid, workers)
+        alpha = poisson.periodic_deflection(self.kappa, self._grid.pixel, workers)
+        spline = _core.grid(self._grid, alpha, True, np.empty(0), 0)
         return _core.total([spline, _core.sheet(self.kappa.mean(), 0, 0)])
 
     def _isolated(self, workers: int) -> _core.Handle:
@@ -89,10 +94,3 @@ class MassGrid(Lens):
     def __repr__(self) -> str:
         kind = "periodic" if self.periodic else "isolated"
         return f"MassGrid({self.kappa.shape[1]:,} × {self.kappa.shape[0]:,}, {kind})"
-
-
-def periodic_spline(kappa: Floats, grid: Grid, workers: int) -> _core.Handle:
-    """The deflection by `kappa` less its mean."""
-    return _core.grid(
-        grid, poisson.periodic_deflection(kappa, grid.pixel, workers), True, np.empty(0), 0
-    )

@@ -98,4 +98,4 @@ def magnification_map(
     for row, counted in zip(mu, counts, strict=True):  # in place, so that there is only one map
         row[:] = counted / density
     parameters |= {"region": tiling.region, "n_traced": tiling.count}
-    return MagnificationMap(mu, grid.extent, Run(lens, parameters))
+    return MagnificationMap(mu, grid.extent, Run(lens._record, parameters))

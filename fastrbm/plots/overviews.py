@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.plots.canvas import panels
@@ -30,4 +31,12 @@ def _map_and_histogram(result: MagnificationMap) -> Figure:
     result.plot(image)
     result.mph().plot(tail)
     figure.suptitle(f"{result.lens!r}: mean μ = {result.mu.mean():.5g}", wrap=True)
+    return figure
+
+
+@overview.register
+def _densities_and_scatter(result: ConeHistograms) -> Figure:
+    figure, (densities, scatter) = panels(2)
+    result.plot(densities)
+    result.plot_scatter(scatter)
     return figure

@@ -62,7 +62,7 @@ class Ranks:
         return value if self.size == 1 else self.comm.bcast(self.comm.reduce(value))
 
     def add_up(self, array: NDArray[Any]) -> None:
-        """Sums integer arrays in place."""
+        """Sums an array in place."""
         flat = array.reshape(-1)
         for start in range(0, len(flat) if self.size > 1 else 0, _NUMBERS_A_MESSAGE):
             piece = flat[start : start + _NUMBERS_A_MESSAGE]

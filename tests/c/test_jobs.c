@@ -1,5 +1,7 @@
 /* The jobs that only the Python package calls, so that the sanitizers see them too. */
 #include "check.h"
+#include "cones/project.h"
+#include "lenses/repeated.h"
 #include "maps/map.h"
 #include "tracing/survey.h"
 
@@ -9,8 +11,12 @@ static void test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(double tol)
     CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, tol, &lens) == RBM_OK);
     const int64_t block = rbm_task_size(lens, 8), first = (INT64_C(1) << 40) / block;
     const double edges[] = {1, 16.0 / 15, 2};
-    rbm_survey survey = {
-        {{0, 0}, {4, 4}, (first + 2) * block - 3, 0, 0, 7}, {2, 1, 1, 1, 2, edges}, 1e-4, 8};
+    rbm_survey survey = {{{0, 0}, {4, 4}, (first + 2) * block - 3, 0, 0, 7},
+                         &(rbm_rules){2, 1, 1, 1, 2, edges},
+                         1e-4,
+                         8,
+                         0,
+                         NULL};
     double rows[2][WIDTH];
     CHECK(rbm_survey_run(lens, &survey, first, 2, rows[0], NULL) == RBM_OK);
     for (int k = 0; k < 2; k++) {
@@ -34,7 +40,31 @@ static void test_sheet_packs_the_rays_of_four_pixels_into_one(void) {
     rbm_lens_destroy(lens);
 }
 
+static void test_particle_in_a_corner_is_shared_around_the_box(void) {
+    const float positions[] = {0, 10, 1, 3.75f, 1.25f, 6, 5, 5, 9.5f};
+    const rbm_copy copy = {{0, 1, 2}, {0.1, 0.1, 0.1}, {0, 0, 0}, 0, 2};
+    double grids[2][4][4] = {{{0}}};
+    rbm_projection p = {3, positions, 1, NULL, 4, 1, &copy, (double[]){0.5, 0.9}, 4, grids[0][0]};
+    CHECK(rbm_project(&p, NULL) == RBM_OK);
+    CHECK(grids[0][0][0] == 1 && grids[0][3][3] == 1 && grids[0][0][3] == 1);
+    CHECK(fabs(grids[1][0][1] - 4) < 1e-9 && grids[1][2][2] == 0);
+}
+
+static void test_repeated_lens_is_its_cell_everywhere(void) {
+    rbm_lens *cell, *lens;
+    double mu[2];
+    CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, 1e-9, &cell) == RBM_OK);
+    CHECK(rbm_repeated_create(cell, 10, &lens) == RBM_OK);
+    CHECK(rbm_lens_trace_bundles(lens, 2, (double[]){32, -70, 0, 8}, 1e-8, 5,
+                                 &(rbm_bundle_results){.mu = mu}) == RBM_OK);
+    CHECK(fabs(mu[0] - 16.0 / 15) < 1e-9 && fabs(mu[1] - 16.0 / 15) < 1e-9);
+    rbm_lens_destroy(cell);
+    rbm_lens_destroy(lens);
+}
+
 void test_jobs(void) {
+    test_particle_in_a_corner_is_shared_around_the_box();
+    test_repeated_lens_is_its_cell_everywhere();
     test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(0);
     test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(1e-9);
     test_sheet_packs_the_rays_of_four_pixels_into_one();

@@ -5,6 +5,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+from astropy.cosmology import FlatLambdaCDM
 from astropy.io import fits
 from astropy.wcs import WCS
 from numpy.testing import assert_allclose, assert_array_equal
@@ -156,3 +157,17 @@ def test_a_file_cannot_name_a_class_to_make_or_another_file_to_read(saved):
         del file["result/tally"]
     with pytest.raises(ValueError, match="link"):
         rbm.load(saved)
+
+
+def test_cone_results_of_format_1_still_open():
+    old = rbm.load(SAMPLES / "cone-v1.h5")
+    options = {
+        "z_source": [0.1, 0.2],
+        "compact_fraction": 1,
+        "n_bundles": 1000,
+        "bins": 9,
+        "seed": 1,
+    }
+    new = rbm.cone_mph(cosmology=FlatLambdaCDM(70, 0.3), **options)
+    assert old.summary().keys() == new.summary().keys()
+    assert_array_equal(old[0.2].counts, new[0.2].counts)

@@ -1,7 +1,9 @@
 import pickle
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import fastrbm as rbm
 
@@ -41,3 +43,15 @@ def test_a_run_does_not_merge_with_a_repeat_of_itself():
 def test_histogram_pickles():
     h = run()
     assert pickle.loads(pickle.dumps(h)).summary() == h.summary()
+
+
+def test_percentiles_scatter_and_samples_are_those_of_the_bundles():
+    h = run(n_bundles=250_000, sampling="grid", weight="none", bins=2000)
+    x4 = (np.square(np.mgrid[:500, :500] * 0.016 - 3.992).sum(0) ** 2).ravel()
+    mu = (x4 / (x4 - 1))[x4 >= 1.01**4]
+    assert_allclose(h.percentile([0, 16, 50, 99]), np.percentile(mu, [0, 16, 50, 99]), rtol=5e-3)
+    assert h.median == pytest.approx(np.median(mu), rel=1e-4)
+    assert h.magnitude_scatter == pytest.approx(np.std(2.5 * np.log10(mu)), rel=2e-3)
+    assert h.rejected_fraction == pytest.approx(1 - len(mu) / 250_000)
+    assert stats.ks_2samp(h.sample(20_000, seed=1), mu).pvalue > 0.01
+    assert_array_equal(h.sample(5, 2), h.sample(5, 2))

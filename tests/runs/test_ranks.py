@@ -2,8 +2,10 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from snapshots import write_gadget4
 
 import fastrbm as rbm
 
@@ -101,3 +103,16 @@ def test_command_line_reports_a_mistake_once(start, mistake):
     job = start("-m", "fastrbm", "mph", *mistake.split(), "--half-width", "5", "--mpi", ranks=3)
     out, err = job.communicate(timeout=60)
     assert (job.returncode, out, err.count("\n")) == (2, "", 1)
+
+
+def test_cone_on_three_ranks_is_that_of_one(start, command):
+    write_gadget4("s.hdf5", np.random.default_rng(1).uniform(0, 500, (4096, 3)))
+    line = "cone s.hdf5 --z-source 0.2 0.5 --n-grid 32 --n-bundles 5e4 --n-cones 2 --json"
+    out, err = start("-m", "fastrbm", *line.split(), "--mpi", ranks=3).communicate(timeout=100)
+    shared = json.loads(out)
+    alone = json.loads(command(f"{line} --seed {shared['seed']}")[1])
+    assert err == ""
+    for name in ("mean", "sigma", "median"):
+        assert_allclose(
+            *([source[name] for source in r["sources"]] for r in (shared, alone)), rtol=1e-12
+        )

@@ -1,0 +1,30 @@
+/* Projects the particles of a periodic box onto the slabs of a light cone, by cloud-in-cell. */
+#ifndef RBM_PROJECT_H
+#define RBM_PROJECT_H
+
+#include "team.h"
+
+/* One turned and shifted copy of the box. Across, up and along the line of sight, a particle is at
+ * position[axis] * scale + shift, in box lengths and modulo 1. All are doubles, to make one array.
+ */
+typedef struct rbm_copy {
+    double axis[3], scale[3], shift[3];
+    double first_slab, n_slabs;
+} rbm_copy;
+
+typedef struct rbm_projection {
+    int64_t n_particles;
+    const void *positions; /* [n_particles][3] */
+    int single_precision;
+    const double *masses; /* or NULL if all are `mass` */
+    double mass;
+    int64_t n_copies;
+    const rbm_copy *copies;
+    const double *slab_ends; /* in box lengths; a copy's first slab starts at 0 */
+    int64_t n_grid;
+    double *grids; /* [slab][n_grid][n_grid], added to */
+} rbm_projection;
+
+rbm_status rbm_project(const rbm_projection *projection, const rbm_team *team);
+
+#endif

@@ -1,0 +1,66 @@
+"""`fastrbm cone`."""
+
+import argparse
+
+import fastrbm as rbm
+from fastrbm.cli import options as shared
+from fastrbm.cli.options import Commands, count, given
+from fastrbm.cli.output import add_output_options, check_delivery, deliver
+from fastrbm.cones.cone import boxes_from
+from fastrbm.cones.conventions import lambda_cdm
+
+
+def register(commands: Commands) -> None:
+    about = "the magnification of distant sources by a simulation's large-scale structure"
+    parser = commands.add_parser("cone", help=about, description=about)
+    parser.add_argument(
+        "snapshots", nargs="*", help="Gadget, AREPO or SWIFT HDF5, or Rockstar text"
+    )
+    parser.add_numbers("--z-source", "one redshift or several", metavar="Z", required=True)
+    parser.add_argument("--n-cones", type=count, metavar="N", help="to average over (default: 1)")
+    parser.add_argument("--seed", type=count, help="fixes all random numbers (default: draw one)")
+
+    group = parser.add_argument_group("the cone")
+    group.add_argument("--n-grid", type=count, metavar="N", help="default: 1024")
+    group.add_argument(
+        "--smoothing", type=float, metavar="MPC", help="default: the particles' spacing"
+    )
+    group.add_argument(
+        "--thickness", type=float, metavar="MPC", help="of a slab (default: up to 150)"
+    )
+    group.add_argument(
+        "--compact-fraction", type=float, metavar="F", help="of all matter (default: 0)"
+    )
+    group.add_argument("--compact-mass", type=float, metavar="SUNS", help="default: 1")
+
+    group = parser.add_argument_group("what the files may not say")
+    group.add_argument(
+        "--cosmology", type=float, nargs=3, metavar=("H0", "OMEGA_M", "OMEGA_LAMBDA")
+    )
+    group.add_argument("--length-unit", metavar="UNIT", help="such as kpc/h")
+    group.add_argument("--mass-unit", metavar="UNIT", help='such as "1e10 Msun/h"')
+
+    parser.add_numbers(
+        "--half-width", "of the field in arcseconds (default: many boxes)", metavar="W"
+    )
+    shared.add_bundle_options(parser, radius="in arcseconds (default: small beside the lenses)")
+    shared.add_compute_options(parser)
+    add_output_options(parser, "HDF5, or as CSV if FILE ends in .csv")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    check_delivery(rbm.ConeHistograms, options.snapshots, options)
+    with options.ranks.together():
+        if options.compact_mass is not None and options.compact_fraction is None:
+            raise ValueError("--compact-mass goes with --compact-fraction")
+        if options.cosmology is not None:
+            if not 10 < options.cosmology[0] < 1000:
+                raise ValueError("--cosmology takes H0 in km/s/Mpc, such as 70, and not h")
+            options.cosmology = lambda_cdm(*options.cosmology)
+        boxes = boxes_from(options.snapshots, **given(options, "cosmology length_unit mass_unit"))
+    names = (
+        "z_source n_cones seed n_grid smoothing thickness compact_fraction compact_mass cosmology "
+        "half_width n_bundles radius n_rays x_cut max_error bins weight threads solver tol progress"
+    )
+    deliver(rbm.cone_mph(boxes, comm=options.ranks.comm, **given(options, names)), options)

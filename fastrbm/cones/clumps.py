@@ -1,0 +1,90 @@
+"""Planes of halos or compact objects: a square of them, less its mean, repeated for ever."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrbm import _core, arguments
+from fastrbm.arguments import Floats
+from fastrbm.cones.boxes import Halos
+from fastrbm.cones.slabs import Copy, Slab
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.points import PointMasses
+from fastrbm.lenses.profiles import NFW, nfw_mass_share
+from fastrbm.lenses.sheets import Sheet
+from fastrbm.lenses.solvers import Request
+
+_OBJECTS_A_SQUARE = 400
+_HALOS_A_SQUARE = 10_000
+_NARROWEST_SQUARE = 30.0  # comoving Mpc
+_NEIGHBOURS = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(9, 1, 2)
+
+
+class Repeated(Lens):
+    """The square of side `period` around the origin of `cell`, over the whole plane."""
+
+    _fields = ("cell", "period")
+    cell: Lens
+    period: float
+
+    def __init__(self, cell: Lens, period: float) -> None:
+        self._set(cell=cell, period=arguments.length("period", period))
+
+    @property
+    def _parts(self) -> tuple[Lens, ...]:
+        return (self.cell,)
+
+    @property
+    def _empty_kappa(self) -> float:
+        return self.cell._empty_kappa
+
+    @property
+    def _least_kappa(self) -> float:
+        return self.cell._least_kappa
+
+    def _native(self, request: Request) -> _core.Handle:
+        return _core.repeated(self.cell._native(request), self.period)
+
+    def _outline(self, scale: float) -> Outline:
+        raise ValueError(
+            "a cone of halos or compact objects is a patchwork, which would tear a map; use bundles"
+        )
+
+
+def _with_neighbours(positions: Floats, period: float) -> tuple[Floats, NDArray[np.intp]]:
+    """Periodic images that fill a disc around the square, and which object each is.
+
+    A uniform disc has no shear inside it, and with its sheet no deflection, so its edge is unfelt.
+    """
+    images = positions + period * _NEIGHBOURS
+    inside = np.hypot(images[..., 0], images[..., 1]) < period
+    return images[inside], np.nonzero(inside)[1]
+
+
+def compact_plane(kappa: float, mass: float, rng: np.random.Generator) -> Lens:
+    """`mass` is the squared Einstein radius of one object."""
+    period = float(np.sqrt(_OBJECTS_A_SQUARE * np.pi * mass / kappa))
+    images, _ = _with_neighbours(rng.uniform(-0.5, 0.5, (_OBJECTS_A_SQUARE, 2)) * period, period)
+    return Repeated(PointMasses(images, mass) + Sheet(-kappa), period)
+
+
+def halo_plane(
+    halos: Halos, copy: Copy, slab: Slab, arcsec_per_mpc: float, mass_per_sun: float
+) -> Lens:
+    """The slab's halos. If they are very many, those of a smaller square, which the shift picks."""
+    turned = (
+        halos.positions[:, copy.axes.astype(int)] * copy.signs / halos.box_size + copy.shifts
+    ) % 1
+    in_slab = (turned[:, 2] >= slab.start) & (turned[:, 2] < slab.end)
+    width = np.sqrt(_HALOS_A_SQUARE / max(in_slab.sum(), 1))
+    width = min(
+        max(width, max(_NARROWEST_SQUARE, 4 * halos.radii.max(initial=0)) / halos.box_size), 1
+    )
+    chosen = np.flatnonzero(in_slab & (np.abs(turned[:, :2] - 0.5) <= width / 2).all(1))
+    period = width * halos.box_size * arcsec_per_mpc
+    images, which = _with_neighbours((turned[chosen, :2] - 0.5) * period / width, period)
+    masses = halos.masses[chosen] * mass_per_sun
+    radii, r_s = halos.radii[chosen] * arcsec_per_mpc, halos.r_s[chosen] * arcsec_per_mpc
+    kappa_s = masses / (4 * r_s**2 * nfw_mass_share(radii / r_s))
+    mean = Sheet(-np.pi * masses.sum() / period**2)
+    return Repeated(NFW(images, kappa_s[which], r_s[which], r_trunc=radii[which]) + mean, period)

@@ -1,0 +1,67 @@
+"""From particles to a smoothed surface density for each slab."""
+
+import warnings
+
+import numpy as np
+
+from fastrbm import _core, arguments
+from fastrbm.arguments import Floats
+from fastrbm.cones.boxes import Snapshot, mean_density
+from fastrbm.cones.slabs import Copy
+
+
+def project(
+    snapshot: Snapshot, copies: list[Copy], grids: Floats, share: slice, threads: int
+) -> None:
+    """Adds the mass in each slab of `copies[share]` to its grid, reading the particles once."""
+    counts = np.array([len(copy.slabs) for copy in copies])
+    ends = np.array([slab.end - copy.slabs[0].start for copy in copies for slab in copy.slabs])
+    shifts = [copy.shifts - [0, 0, copy.slabs[0].start] for copy in copies]
+    axes, signs = [copy.axes for copy in copies], np.array([copy.signs for copy in copies])
+    total = 0.0
+    for positions, side, masses in snapshot._chunks():
+        # The layout of rbm_copy, in csrc/cones/project.h.
+        turns = np.column_stack([axes, signs / side, shifts, np.cumsum(counts) - counts, counts])
+        positions = np.require(
+            positions, np.float32 if positions.dtype == np.float32 else float, ["C", "A"]
+        )
+        each = arguments.floats("masses", masses)
+        total += each.sum() * (1 if each.ndim else len(positions))
+        try:
+            if not np.isfinite(total):
+                raise ValueError("a particle's mass is not finite")
+            one = 0.0 if each.ndim else float(each)
+            _core.project(
+                positions,
+                each if each.ndim else None,
+                one,
+                turns[share].copy(),
+                ends,
+                grids,
+                threads,
+            )
+        except ValueError as error:
+            raise ValueError(f"{snapshot.name}: {error}") from None
+    ratio = total / (mean_density(snapshot.cosmology) * snapshot.box_size**3)
+    if abs(ratio - 1) > 0.02:
+        warnings.warn(
+            f"the mean density of {snapshot.name} is {ratio:.4g} times Ωm ρcrit; "
+            "check its units, and that no kind of particle is missing",
+            stacklevel=2,
+        )
+
+
+def smoothed_contrast(masses: Floats, side: float, smoothing: float, threads: int) -> Floats:
+    """The surface density less its mean, under a Gaussian and without the blur of cloud-in-cell."""
+    from scipy import fft
+
+    n, workers = len(masses), threads or _core.default_threads()
+    across, up = (
+        np.exp(-0.5 * (2 * np.pi * f * n / side * smoothing) ** 2) / np.sinc(f) ** 2
+        for f in (fft.rfftfreq(n), fft.fftfreq(n))
+    )
+    spectrum = fft.rfft2(masses, workers=workers)
+    spectrum *= across * (n / side) ** 2
+    spectrum *= up[:, None]
+    spectrum[0, 0] = 0
+    return fft.irfft2(spectrum, masses.shape, workers=workers, overwrite_x=True)

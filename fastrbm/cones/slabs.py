@@ -1,0 +1,111 @@
+"""Cuts the line of sight into copies of a box, and those into slabs."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fastrbm.arguments import Floats
+from fastrbm.cones.boxes import Box
+
+THICKEST_BY_DEFAULT = 150.0
+MAX_SLABS = 10_000
+
+
+@dataclass(frozen=True)
+class Slab:
+    redshift: float  # of its middle, where its plane is
+    start: float  # in box lengths from the front of its copy
+    end: float
+
+
+@dataclass(frozen=True)
+class Copy:
+    """Across, up and along the line of sight, x is at x[axes]·signs/box + shifts, modulo 1."""
+
+    box: Box | None
+    axes: Floats
+    signs: Floats
+    shifts: Floats
+    slabs: list[Slab]
+
+
+def lay_out(
+    boxes: Sequence[Box],
+    cosmology: Any,
+    sources: Floats,
+    thickness: float | None,
+    rng: np.random.Generator | None,
+) -> tuple[float, list[Copy]]:
+    """The length of a copy, and the copies. No slab reaches across a source. No `rng`, no turns."""
+    from scipy.interpolate import CubicSpline
+
+    side = boxes[0].box_size if boxes else thickness or THICKEST_BY_DEFAULT
+    per_copy = (
+        max(round(side / thickness), 1) if thickness else int(np.ceil(side / THICKEST_BY_DEFAULT))
+    )
+    ends = cosmology.comoving_distance(sources).to_value("Mpc") / side
+    if ends[-1] * per_copy > MAX_SLABS:
+        raise ValueError(
+            f"slabs of {side / per_copy:.3g} Mpc would number over {MAX_SLABS:,}; "
+            "check the box's unit of length, or raise thickness"
+        )
+    grid = np.expm1(np.linspace(0, np.log1p(sources[-1]), 200))
+    redshift_at = CubicSpline(cosmology.comoving_distance(grid).to_value("Mpc") / side, grid)
+    cuts = np.unique([*(np.arange(np.ceil(ends[-1] * per_copy)) / per_copy), *ends])
+
+    copies: list[Copy] = []
+    for index in range(int(np.ceil(ends[-1]))):
+        within = cuts[(cuts >= index) & (cuts <= index + 1)]
+        slabs = [
+            Slab(float(redshift_at((a + b) / 2)), float(a - index), float(b - index))
+            for a, b in pairwise(within)
+        ]
+        turn: tuple[Any, Any, Any] = np.arange(3), np.ones(3), np.zeros(3)
+        if rng is not None:
+            turn = rng.permutation(3), rng.choice([-1, 1], 3), rng.random(3)
+        for slab in slabs:  # A long box may change snapshot on the way, and keeps its turn.
+            box = min(boxes, key=lambda box: abs(box.redshift - slab.redshift), default=None)
+            if slab is slabs[0] or box is not copies[-1].box:
+                copies.append(Copy(box, *turn, []))
+            copies[-1].slabs.append(slab)
+    return side, copies
+
+
+def require_one_simulation(boxes: Sequence[Box], cosmology: Any) -> None:
+    def marks(model: Any) -> list[float]:
+        return [model.h, model.Om0, model.Ok0, float(model.efunc(1))]
+
+    for box in boxes:
+        first = boxes[0]
+        if not np.isclose(box.box_size, first.box_size, rtol=1e-5):
+            raise ValueError(
+                f"{box.name} has a box of {box.box_size:.6g} Mpc, "
+                f"but {first.name} one of {first.box_size:.6g}"
+            )
+        if not np.allclose(marks(box.cosmology), marks(cosmology), rtol=0, atol=1e-4):
+            raise ValueError(f"{box.name} has another cosmology, {box.cosmology}, than {cosmology}")
+    for low, high in pairwise(sorted(boxes, key=lambda box: box.redshift)):
+        if high.redshift - low.redshift < 1e-9:
+            raise ValueError(
+                f"{low.name} and {high.name} are both at z = {low.redshift:.4g}; give one"
+            )
+
+
+def warn_of_gaps(boxes: Sequence[Box], z_source: float) -> None:
+    redshifts = sorted(box.redshift for box in boxes)
+    if redshifts and z_source > redshifts[-1] + 0.5:
+        warnings.warn(
+            f"the source at z = {z_source:g} is far beyond the last snapshot, "
+            f"z = {redshifts[-1]:.3g}, whose structure is too grown for that distance",
+            stacklevel=4,
+        )
+    if redshifts and redshifts[0] > max(0.75, z_source / 2):
+        warnings.warn(
+            f"the nearest snapshot is at z = {redshifts[0]:.3g}, and its structure is too young "
+            "for the lenses in front",
+            stacklevel=4,
+        )
