@@ -29,3 +29,7 @@ rbm_status rbm_team_run(const rbm_team *team, int64_t count, rbm_task task, void
 int rbm_team_workers(const rbm_team *team, int64_t count) {
     return team ? (int)rbm_max(1, rbm_min(team->size, count)) : 1;
 }
+
+rbm_status rbm_team_poll(const rbm_team *team, int worker) {
+    return team ? team->poll(team->context, worker) : RBM_OK;
+}

@@ -28,6 +28,7 @@ from fastrbm.lenses.base import Lens
 from fastrbm.lenses.custom import CustomLens
 from fastrbm.lenses.fields import random_field, star_field
 from fastrbm.lenses.grids import MassGrid
+from fastrbm.lenses.microlensing import microlensing_field
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, SIS, Plummer
 from fastrbm.lenses.sheets import Shear, Sheet
@@ -69,6 +70,7 @@ __all__ = [
     "load",
     "magnification_deficit",
     "magnification_map",
+    "microlensing_field",
     "random_field",
     "read_lenses",
     "read_rockstar",

@@ -38,6 +38,9 @@ class Handle:
         rows: Floats,
         threads: int,
     ) -> None: ...
+    def map_polygons(
+        self, tiling: Tiling, first: int, end: int, grid: Grid, sums: NDArray[Any], threads: int
+    ) -> int: ...
     def shoot(
         self, tiling: Tiling, first: int, end: int, grid: Grid, counts: NDArray[Any], threads: int
     ) -> None: ...

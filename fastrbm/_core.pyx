@@ -143,6 +143,21 @@ cdef class Handle:
                 self.lens, &lattice, first, end, &pixels, out, self.team(&crew, threads))
         check(status)
 
+    def map_polygons(self, tiling, int64_t first, int64_t end, grid, sums, int threads):
+        cdef Crew crew
+        cdef rbm_status status
+        cdef rbm_lattice lattice = lattice_of(tiling)
+        cdef rbm_pixels pixels = pixels_of(grid)
+        cdef int64_t traced = 0, n_canvases = sums.shape[0]
+        cdef int n_parities = sums.shape[1]
+        cdef int64_t *out = <int64_t *>data(sums)
+        with nogil:
+            status = rbm_map_polygons(
+                self.lens, &lattice, first, end, &pixels, n_canvases, n_parities, out, &traced,
+                self.team(&crew, threads))
+        check(status)
+        return traced
+
 
 def project(positions, masses, double mass, copies, slab_ends, grids, int threads):
     cdef Crew crew

@@ -76,21 +76,24 @@ cdef int usable_threads(const Crew *crew) noexcept nogil:
     return min(crew.team.size, cpus if crew.by_default else max(cpus, OVERSUBSCRIBED))
 
 
-cdef void work(Crew *crew, rbm_task task, void *job, int64_t index, int worker) noexcept nogil:
-    cdef rbm_status status = crew.status
+cdef rbm_status poll(void *context, int worker) noexcept nogil:
+    cdef Crew *crew = <Crew *>context
     cdef double now
-    if status != RBM_OK:
-        return
-    if worker == 0 and crew.polls:
+    if worker == 0 and crew.polls and crew.status == RBM_OK:
         now = monotonic_seconds()
-        if crew.next_poll and now > crew.next_poll and signal_handler_raised():
-            crew.status = RBM_ERROR_CANCELLED
-            return
         if now > crew.next_poll:
+            if crew.next_poll and signal_handler_raised():
+                crew.status = RBM_ERROR_CANCELLED
             crew.next_poll = now + POLL_SECONDS
-    status = task(job, index, worker)
-    if status != RBM_OK:
-        crew.status = status
+    return crew.status
+
+
+cdef void work(Crew *crew, rbm_task task, void *job, int64_t index, int worker) noexcept nogil:
+    cdef rbm_status status
+    if poll(crew, worker) == RBM_OK:
+        status = task(job, index, worker)
+        if status != RBM_OK:
+            crew.status = status
 
 
 cdef rbm_status run_tasks(void *context, int64_t count, rbm_task task, void *job) noexcept nogil:
@@ -112,6 +115,7 @@ cdef const rbm_team *muster(Crew *crew, int threads) noexcept nogil:
     """Readies a crew of `threads`, or of OpenMP's default number if that is 0."""
     crew.team.size = omp_get_max_threads() if threads == 0 or not FASTRBM_OPENMP else threads
     crew.team.run = run_tasks
+    crew.team.poll = poll
     crew.team.context = crew
     crew.by_default = threads == 0
     crew.polls = PyThread_get_thread_ident() == main_thread

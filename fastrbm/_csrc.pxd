@@ -48,6 +48,7 @@ cdef extern from "team.h" nogil:
     ctypedef struct rbm_team:
         int size
         rbm_status (*run)(void *context, int64_t count, rbm_task task, void *job) noexcept
+        rbm_status (*poll)(void *context, int worker) noexcept
         void *context
 
 
@@ -113,6 +114,10 @@ cdef extern from "maps/map.h" nogil:
         int64_t n_tiles
         const rbm_tile *tiles
 
+    rbm_status rbm_map_polygons(
+        const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
+        const rbm_pixels *pixels, int64_t n_canvases, int n_parities, int64_t *sums,
+        int64_t *traced, const rbm_team *team)
     rbm_status rbm_shoot(
         const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
         const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team)

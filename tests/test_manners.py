@@ -26,6 +26,7 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="uses /proc or glibc"
         "rbm.bundle_mph(lens, half_width=1000, solver='direct')",
         "rbm.magnification_map(lens, half_width=10, rays_per_pixel=1e6)",
         "rbm.magnification_map(lens, half_width=10, solver='direct')",
+        "rbm.magnification_map(lens, half_width=1500, n_pix=4, method='polygons')",
     ],
 )
 def test_ctrl_c_ends_a_call_within_a_second_and_the_next_call_works(call):

@@ -3,8 +3,10 @@
 #ifndef RBM_KERNELS_H
 #define RBM_KERNELS_H
 
+#include "cones/project.h"
 #include "lenses/grid.h"
 #include "lenses/planes.h"
+#include "maps/canvas.h"
 #include "maps/counter.h"
 #include "maps/map.h"
 #include "multipole/sift.h"
@@ -55,6 +57,12 @@ typedef struct rbm_symmetric {
     X(void, draw, (const rbm_field *, int64_t first, int64_t count, double *x, double *y)) \
     /* tally.h */ \
     X(void, tally, (const rbm_rules *, const rbm_bins *, int64_t, const rbm_measures *, double *)) \
+    /* clouds.h */ \
+    X(bool, deposit_band, (const rbm_projection *, const rbm_copy *, int64_t low, int64_t high)) \
+    /* raster.h */ \
+    X(void, measure_fans, (const rbm_fan *, int64_t count, rbm_fan_shape *)) \
+    X(void, draw_fans, (const rbm_fan *, const rbm_fan_shape *, const int32_t *chosen, \
+                        int64_t count, double flux, const rbm_canvas *)) \
     /* shooting.h */ \
     X(void, lay_patches, (const double *, const double *, double x, double y, const rbm_rays *)) \
     X(void, collect, (const rbm_rays *, rbm_counter *))

@@ -19,6 +19,11 @@ INLINE vec profile_mean(const rbm_catalogue *lenses, int64_t j, vec uu, const rb
         return strength * v_reciprocal(uu + column_of(lenses, RBM_SCALE, j));
     case RBM_SIS: /* The floor gives a ray through the very centre no deflection, by symmetry. */
         return strength * v_reciprocal(v_sqrt(v_max(uu, v_all(1e-300))));
+    case RBM_DISC: {
+        const vec radius2 = v_all(column_of(lenses, RBM_SCALE, j));
+        return v_any(v_less(radius2, uu)) ? strength * (radius2 / v_max(uu, radius2))
+                                          : v_all(strength);
+    }
     default:
         if (column_of(lenses, RBM_CUT, j))
             return strength * halo_at(lenses, j, uu, false).mean;
@@ -35,6 +40,9 @@ INLINE vec profile_rise(const rbm_catalogue *lenses, int64_t j, vec uu, vec ww, 
         return -mean * growth * v_reciprocal(ww + column_of(lenses, RBM_SCALE, j));
     if (profile == RBM_SIS)
         return -mean * growth * v_reciprocal(v_max(ww + v_sqrt(uu * ww), v_all(1e-300)));
+    if (profile == RBM_DISC)
+        return v_select(v_less(v_all(column_of(lenses, RBM_SCALE, j)), v_min(uu, ww)),
+                        -mean * growth / ww, profile_mean(lenses, j, ww, profile) - mean);
     /* A short step takes the slope in its middle, (kappa - g) / |u|^2, and a long one subtracts.
      * Either errs by about 1e-11 where they meet. The slope has a kink at a halo's edge. */
     const double extent = column_of(lenses, RBM_EXTENT, j);
@@ -100,7 +108,7 @@ INLINE void profile_sum(const rbm_catalogue *catalogue, const rbm_bundles *bundl
                 vec rise = profile_rise(&lenses, j, uu, ww, growth, mean, profile),
                     there = mean + rise;
                 /* From next to a cusp, g falls so far that the sum above has lost it. */
-                if (v_any(v_less(there, 0.01 * mean)))
+                if (v_any(v_less(v_abs(there), 0.01 * v_abs(mean))))
                     there = profile_mean(&lenses, j, ww, profile);
                 cvec change = c_add(c_scale(d, v_select(left_out, none, there)),
                                     c_scale(u, v_select(left_out, none, rise)));
@@ -124,6 +132,9 @@ static void sum_directly(const rbm_catalogue *lenses, const rbm_bundles *bundles
         break;
     case RBM_SIS:
         profile_sum(lenses, bundles, RBM_SIS);
+        break;
+    case RBM_DISC:
+        profile_sum(lenses, bundles, RBM_DISC);
         break;
     case RBM_NFW:
         profile_sum(lenses, bundles, RBM_NFW);

@@ -1,11 +1,6 @@
 /* Bicubic splines, one ray or bundle to a lane. A bundle fetches its 16 coefficients once and turns
  * them into a polynomial about its centre, from which every change follows with no subtraction. */
 
-INLINE vec v_floor(vec a) {
-    vec nearest = (a + 0x1.8p52) - 0x1.8p52;
-    return nearest - v_select(v_less(a, nearest), v_all(1), v_all(0));
-}
-
 /* Four B-spline coefficients, as the Taylor series of their cubic at the fraction t of the cell. */
 INLINE void to_taylor(vec *c0, vec *c1, vec *c2, vec *c3, vec t) {
     const vec p3 = (*c3 - *c0) * (1.0 / 6) + (*c1 - *c2) * 0.5, p2 = (*c0 + *c2) * 0.5 - *c1;

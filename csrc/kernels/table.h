@@ -11,6 +11,8 @@
 #include "kernels/locals.h"
 #include "kernels/nearest.h"
 #include "kernels/polygons.h"
+#include "kernels/clouds.h"
+#include "kernels/raster.h"
 #include "kernels/sampling.h"
 #include "kernels/shooting.h"
 #include "kernels/tally.h"

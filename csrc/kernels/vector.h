@@ -40,6 +40,15 @@ INLINE vec v_lanes(void) {
     return v_load(lanes);
 }
 
+/* Adding this rounds a number below 2^51, and leaves it as an integer in the low bits. */
+#define INTEGER_BIAS 0x1.8p52
+INLINE int64_t integer_in(double biased) { return rbm_bits(biased) - rbm_bits(INTEGER_BIAS); }
+
+INLINE vec v_floor(vec a) {
+    vec nearest = (a + INTEGER_BIAS) - INTEGER_BIAS;
+    return nearest - v_select(v_less(a, nearest), v_all(1), v_all(0));
+}
+
 /* Exchanges each lane with the one `distance` away. */
 INLINE vec v_swap(vec a, const int distance) {
     vec swapped = a;

@@ -4,7 +4,7 @@
 
 #include "lenses/lens.h"
 
-typedef enum rbm_profile { RBM_POINT, RBM_PLUMMER, RBM_SIS, RBM_NFW } rbm_profile;
+typedef enum rbm_profile { RBM_POINT, RBM_PLUMMER, RBM_SIS, RBM_NFW, RBM_DISC } rbm_profile;
 
 enum {
     RBM_X,
@@ -13,9 +13,9 @@ enum {
     RBM_POINT_COLUMNS,                /* point masses have no more */
     RBM_EINSTEIN = RBM_POINT_COLUMNS, /* the squared Einstein radius, or 0 if there is none */
     RBM_EXTENT,                       /* from here on the lens acts as a point of RBM_MASS */
-    RBM_STRENGTH,                     /* Plummer: m. SIS: theta_e. NFW: 4 kappa_s. */
-    RBM_SCALE,                        /* Plummer: core^2. NFW: 1 / r_s^2. */
-    RBM_CUT,                          /* NFW: r_s / r_trunc */
+    RBM_STRENGTH, /* Plummer: m. SIS: theta_e. NFW: 4 kappa_s. Uniform disc: kappa. */
+    RBM_SCALE,    /* Plummer: core^2. NFW: 1 / r_s^2. Disc: radius^2. */
+    RBM_CUT,      /* NFW: r_s / r_trunc */
     RBM_MAX_COLUMNS
 };
 

@@ -38,6 +38,9 @@ static rbm_status describe(const rbm_ensemble *e, const rbm_kernels *kernels, in
     case RBM_SIS:
         row[RBM_EINSTEIN] = strength * strength;
         return rbm_is_length(strength) ? RBM_OK : RBM_ERROR_RADIUS;
+    case RBM_DISC:
+        row[RBM_SCALE] = e->values[1][i] * e->values[1][i];
+        return rbm_is_length(e->values[1][i]) ? RBM_OK : RBM_ERROR_RADIUS;
     case RBM_NFW:
         return nfw(kernels, strength, e->values[1][i], e->values[2] ? e->values[2][i] : INFINITY,
                    row);
@@ -47,8 +50,7 @@ static rbm_status describe(const rbm_ensemble *e, const rbm_kernels *kernels, in
 
 rbm_status rbm_ensemble_list(const rbm_ensemble *e, const rbm_kernels *kernels,
                              rbm_catalogue *lenses) {
-    const bool points = e->profile == RBM_POINT,
-               has_scale = e->profile == RBM_PLUMMER || e->profile == RBM_NFW;
+    const bool points = e->profile == RBM_POINT, has_scale = !points && e->profile != RBM_SIS;
     if (e->count < 0 ||
         (e->count && (!e->positions || (!points && !e->values[0]) || (has_scale && !e->values[1]))))
         return RBM_ERROR_ARGUMENT;

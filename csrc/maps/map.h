@@ -35,4 +35,11 @@ void rbm_lattice_locate(const rbm_lattice *lattice, int64_t index, int64_t *tile
 rbm_status rbm_shoot(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
                      const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team);
 
+/* Adds the cells `first` to `end` of an upright lattice, both multiples of RBM_TILE, to `sums`.
+ * That holds canvases (see canvas.h), [n_canvases][n_parities][ny + 2][nx + 4], which workers take
+ * one each if there are enough. Adds the number of rays to `traced`. */
+rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first,
+                            int64_t end, const rbm_pixels *pixels, int64_t n_canvases,
+                            int n_parities, int64_t *sums, int64_t *traced, const rbm_team *team);
+
 #endif

@@ -15,7 +15,16 @@ from fastrbm.maps.grid import Grid
 from fastrbm.maps.region import refuse_singular
 
 # Options that mean something only beside one of some others.
-_GOES_WITH = {"star_radius": ["stars"], "mass_limits": ["stars"], "masses": ["stars", "random"]}
+_GOES_WITH = {
+    "columns": ["lenses"],
+    "decimal": ["lenses"],
+    "star_radius": ["stars"],
+    "gamma": ["kappa"],
+    "stellar_fraction": ["kappa"],
+    "mass_limits": ["stars", "kappa"],
+    "masses": ["stars", "random", "kappa"],
+    **{name: ["lenses", "stars", "random"] for name in ("sheet", "shear", "r_lens")},
+}
 
 
 def add_lens_options(parser: Parser) -> None:
@@ -26,6 +35,13 @@ def add_lens_options(parser: Parser) -> None:
     )
     source.add_argument("--random", type=count, metavar="N", help="N random lenses in the field")
     source.add_argument("--stars", type=float, metavar="KAPPA", help="a disc of random stars")
+    source.add_argument(
+        "--kappa", type=float, help="a microlensing field of this total convergence"
+    )
+    group.add_argument("--gamma", type=float, help="its shear (default: 0)")
+    group.add_argument(
+        "--stellar-fraction", type=float, metavar="F", help="of its kappa (default: 1)"
+    )
     group.add_argument(
         "--columns", nargs="+", help="x, y and optionally mass: names, or positions from 0"
     )
@@ -70,7 +86,10 @@ def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
 def _lens(options: argparse.Namespace, for_map: bool) -> rbm.Lens:
     for name, others in _GOES_WITH.items():
         if given(options, name) and not given(options, " ".join(others)):
-            raise ValueError(f"--{name} goes with --{' or --'.join(others)}".replace("_", "-"))
+            sources = " or ".join(
+                "a file" if other == "lenses" else f"--{other}" for other in others
+            )
+            raise ValueError(f"--{name.replace('_', '-')} goes with {sources}")
     smooth: list[rbm.Lens] = [] if options.sheet is None else [rbm.Sheet(options.sheet)]
     if options.shear is not None:
         if len(options.shear) > 2:
@@ -79,7 +98,10 @@ def _lens(options: argparse.Namespace, for_map: bool) -> rbm.Lens:
 
     lens: rbm.Lens
     drawn = given(options, "masses mass_limits r_lens seed")
-    if options.stars is not None:
+    if options.kappa is not None:
+        place = given(options, "half_width centre stellar_fraction")
+        lens = rbm.microlensing_field(options.kappa, options.gamma or 0, **place, **drawn)
+    elif options.stars is not None:
         radius = options.star_radius
         if radius is None:
             radius = _star_radius(options, [*smooth, rbm.Sheet(options.stars)] if for_map else [])

@@ -17,7 +17,10 @@ def register(commands: Commands) -> None:
     shared.add_field_options(parser, "source")
     parser.add_numbers("--n-pix", "along a side: N, or X Y (default: 1000)", count, metavar="N")
     parser.add_argument("--method", choices=METHODS, help="default: rays")
-    parser.add_argument("--rays-per-pixel", type=float, metavar="N", help="default: 250")
+    parser.add_argument(
+        "--rays-per-pixel", type=float, metavar="N", help="default: 250, or for polygons 1"
+    )
+    parser.add_argument("--parities", action="store_true", help="with polygons, a map for each too")
     parser.add_argument(
         "--region",
         type=float,
@@ -32,6 +35,8 @@ def register(commands: Commands) -> None:
 
 def run(options: argparse.Namespace) -> None:
     check_delivery(rbm.MagnificationMap, [options.lenses], options)
-    names = "half_width centre n_pix method rays_per_pixel region threads solver tol progress"
+    names = (
+        "half_width centre n_pix method rays_per_pixel parities region threads solver tol progress"
+    )
     lens = lens_from(options, for_map=True)
     deliver(rbm.magnification_map(lens, comm=options.ranks.comm, **given(options, names)), options)

@@ -15,7 +15,9 @@ def project(
 ) -> None:
     """Adds the mass in each slab of `copies[share]` to its grid, reading the particles once."""
     counts = np.array([len(copy.slabs) for copy in copies])
-    ends = np.array([slab.end - copy.slabs[0].start for copy in copies for slab in copy.slabs])
+    ends = np.array(
+        [slab.end - copy.slabs[0].start for copy in copies for slab in copy.slabs], float
+    )
     shifts = [copy.shifts - [0, 0, copy.slabs[0].start] for copy in copies]
     axes, signs = [copy.axes for copy in copies], np.array([copy.signs for copy in copies])
     total = 0.0

@@ -32,8 +32,9 @@ def cone_to_csv(result: ConeHistograms, path: PathLike) -> None:
 
 
 def map_to_fits(m: MagnificationMap, path: PathLike) -> None:
-    """One image, with linear world coordinates in the lens's unit of length."""
-    image = require("astropy.io.fits").PrimaryHDU(m.mu)
+    """One image, and one for each parity, with linear world coordinates."""
+    fits = require("astropy.io.fits")
+    image = fits.PrimaryHDU(m.mu)
     for axis, name, centres, (low, high) in [
         (1, "X", m.x, m.extent[:2]),
         (2, "Y", m.y, m.extent[2:]),
@@ -47,5 +48,11 @@ def map_to_fits(m: MagnificationMap, path: PathLike) -> None:
     image.header["METHOD"] = m.parameters["method"]
     image.header["RAYSPIX"] = m.parameters["rays_per_pixel"], "per unlensed pixel"
     image.header["HISTORY"] = ascii(m.lens)
+    if "source_radius" in m.parameters:
+        image.header["SRCRAD"] = m.parameters["source_radius"], m.parameters["source_profile"]
+    parities = {"POSITIVE": m.mu_positive, "NEGATIVE": m.mu_negative}
+    more = [
+        fits.ImageHDU(mu, image.header, name) for name, mu in parities.items() if mu is not None
+    ]
     with replacing(path) as file:
-        image.writeto(file, checksum=True)
+        fits.HDUList([image, *more]).writeto(file, checksum=True)

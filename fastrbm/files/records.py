@@ -56,7 +56,8 @@ def read_value(group: h5py.Group, classes: Mapping[str, Any]) -> Any:
     if kind not in classes:
         raise ValueError(f"it holds a {kind}, which this version does not know")
     fields = dataclasses.fields(classes[kind])
-    return classes[kind](*(record[field.name.lstrip("_")] for field in fields))
+    present = {f.name: record[name] for f in fields if (name := f.name.lstrip("_")) in record}
+    return classes[kind](**present)
 
 
 def _array(dataset: h5py.Dataset) -> Any:

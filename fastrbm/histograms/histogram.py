@@ -16,7 +16,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Runs that differ in one of these measure different things, and cannot be merged.
-RULES = ("method", "weight", "x_cut", "radius", "n_rays", "sampling", "mu_full", "z_source")
+RULES: tuple[str, ...] = (
+    "method",
+    "weight",
+    "x_cut",
+    "radius",
+    "n_rays",
+    "sampling",
+    "mu_full",
+    "z_source",
+)
+RULES += ("source_radius", "source_profile")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -54,7 +54,9 @@ def star_field(
     each = each[np.cumsum(each) - each / 2 < total]
     distance, angle = radius * np.sqrt(rng.random(len(each))), rng.uniform(0, 2 * np.pi, len(each))
     positions = np.column_stack([distance * np.cos(angle), distance * np.sin(angle)])
-    return _seeded(PointMasses(positions, each, r_lens=r_lens), seed, drawn)
+    stars = _seeded(PointMasses(positions, each, r_lens=r_lens), seed, drawn)
+    stars._set(_bare_kappa=total / radius**2)
+    return stars
 
 
 def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFunction) -> float:

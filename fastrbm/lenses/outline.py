@@ -34,6 +34,7 @@ class Outline:
     heaviest: float = 0.0
     # Whether the deflection is analytic but for point masses, so that a ring bounds what is inside.
     analytic: bool = True
+    bare_kappa: float = 0.0  # of star fields that end in empty space
 
     @classmethod
     def of_masses(cls, positions: Floats, masses: Floats) -> "Outline":
@@ -76,4 +77,5 @@ class Outline:
             self.squared_masses + other.squared_masses,
             max(self.heaviest, other.heaviest),
             self.analytic and other.analytic,
+            self.bare_kappa + other.bare_kappa,
         )

@@ -1,5 +1,6 @@
 """Point masses."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class PointMasses(Ensemble):
     _fields = ("positions", "masses", "r_lens", "seed")
     masses: Floats
     seed: int | None = None
+    _bare_kappa = 0.0  # of a star field that ends in empty space
 
     def __init__(
         self, positions: ArrayLike, masses: ArrayLike = 1.0, *, r_lens: float | None = None
@@ -47,7 +49,7 @@ class PointMasses(Ensemble):
         return lens
 
     def _whole_outline(self) -> Outline:
-        return Outline.of_masses(self.positions, self.masses)
+        return replace(Outline.of_masses(self.positions, self.masses), bare_kappa=self._bare_kappa)
 
     def _details(self) -> str:
         return f", total mass {self.masses.sum():.6g}"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastrbm import arguments
 from fastrbm.arguments import Floats
+from fastrbm.lenses.base import Lens
 from fastrbm.lenses.ensembles import Ensemble
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.points import MASS_RANGE
@@ -110,6 +111,31 @@ class NFW(Ensemble):
         return replace(
             cores, mass=masses[~whole].sum(), bounded=strongest[whole].sum(), analytic=False
         )
+
+
+class Hole(Ensemble):
+    """Takes a uniform disc of convergence `kappa` out of a sheet, to make room for stars."""
+
+    _profile, _columns = 4, ("_deficit", "radius")
+    _fields = ("kappa", "radius")
+    kappa: float
+    radius: Floats
+
+    def __init__(self, kappa: float, radius: ArrayLike) -> None:
+        self._store("radius", radius, self._place([0, 0], None), *_LENGTHS)
+        self._set(kappa=arguments.number("kappa", kappa, 0), _deficit=np.array([-float(kappa)]))
+
+    def _joined(self, other: Lens) -> None:
+        return None
+
+    def _whole_outline(self) -> Outline:
+        radius = self.radius[0]
+        return Outline(
+            low=np.full(2, -radius), high=np.full(2, radius), mass=self.kappa * radius**2
+        )
+
+    def __repr__(self) -> str:
+        return f"Hole({self.kappa:g}, {self.radius[0]:.6g})"
 
 
 def nfw_mass_share(c: Floats) -> Floats:

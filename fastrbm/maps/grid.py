@@ -7,6 +7,7 @@ import numpy as np
 
 from fastrbm import arguments
 from fastrbm.arguments import Floats, Pair
+from fastrbm.runs.memory import require_memory
 
 Extent: TypeAlias = tuple[float, float, float, float]
 
@@ -45,3 +46,8 @@ class Grid:
     def gap(self, y: Floats) -> Floats:
         """How far points lie outside the map along each axis; negative within its range."""
         return np.abs(y - self.centre) - self.half_width
+
+
+def require_room(grid: Grid, copies: int) -> None:
+    nx, ny = grid.n_pix
+    require_memory(8 * nx * ny * copies, f"a map of {nx:,} × {ny:,} pixels (n_pix)")

@@ -1,6 +1,7 @@
 """A magnification map."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from fastrbm.histograms.bins import pixel_edges
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import Tally
 from fastrbm.lenses.base import Lens
+from fastrbm.maps import sources
 from fastrbm.maps.grid import Extent
 from fastrbm.runs.provenance import Run
 
@@ -28,6 +30,9 @@ class MagnificationMap:
     extent: Extent
     """(x_min, x_max, y_min, y_max), the outer edges of the pixels."""
     run: Run
+    mu_positive: Floats | None = None
+    """With `parities`, the part of `mu` from minima and maxima, and that from saddle points."""
+    mu_negative: Floats | None = None
 
     @property
     def x(self) -> Floats:
@@ -57,7 +62,63 @@ class MagnificationMap:
     def relative_to(self, beam: str) -> "MagnificationMap":
         """This map with μ measured against the "full" beam or the "empty" one."""
         factor = 1 / self.run.reference(beam)
-        return MagnificationMap(self.mu * factor, self.extent, self.run.rescaled(factor))
+        return self._derived(lambda mu: mu * factor, self.extent, self.run.rescaled(factor))
+
+    def convolve(self, radius: float, profile: str = "uniform") -> "MagnificationMap":
+        """The map for a "uniform" disc of this radius, or a "gaussian" source of this σ.
+
+        It is smaller than this one: pixels whose source would reach over the edge are cut off.
+        """
+        from scipy.signal import oaconvolve
+
+        radius, profile = (
+            arguments.length("radius", radius),
+            arguments.choice("profile", profile, sources.REACH),
+        )
+        if "source_radius" in self.parameters:
+            raise ValueError("this map is convolved already; convolve the original instead")
+        pixel = np.diff(self.extent)[::2] / self.mu.shape[::-1]
+        wide, high = sources.margins(profile, radius, pixel)
+        if 2 * high >= self.mu.shape[0] or 2 * wide >= self.mu.shape[1]:
+            raise ValueError(f"a {profile} source of radius {radius:g} does not fit on the map")
+        kernel = sources.kernel(profile, radius, pixel)
+        x_min, x_max, y_min, y_max = (
+            self.extent + np.repeat(pixel, 2) * [wide, -wide, high, -high]
+        ).tolist()
+        run = replace(
+            self.run,
+            parameters=self.parameters | {"source_radius": radius, "source_profile": profile},
+        )
+        return self._derived(
+            lambda mu: oaconvolve(mu, kernel, "valid"), (x_min, x_max, y_min, y_max), run
+        )
+
+    def light_curve(self, points: ArrayLike) -> Floats:
+        """μ at source positions of shape (..., 2), interpolated linearly between pixel centres."""
+        from scipy.ndimage import map_coordinates
+
+        track, (low, high) = arguments.points("points", points), np.reshape(self.extent, (2, 2)).T
+        place = (track - low) / (high - low)
+        on_map = "on the map, {:g} to {:g} in x and {:g} to {:g} in y".format(*self.extent)
+        arguments.require_all("points", track, np.abs(place - 0.5) <= 0.5 + 1e-12, on_map)
+        indices = (place[..., ::-1] * self.mu.shape - 0.5).reshape(-1, 2).T
+        return map_coordinates(self.mu, indices, order=1, mode="nearest").reshape(track.shape[:-1])
+
+    def plot_light_curve(self, points: ArrayLike, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draws μ against the distance along a track of shape (n, 2)."""
+        from fastrbm.plots.maps import draw_light_curve
+
+        return draw_light_curve(
+            arguments.points("points", points), self.light_curve(points), ax, style
+        )
+
+    def _derived(
+        self, change: Callable[[Floats], Floats], extent: Extent, run: Run
+    ) -> "MagnificationMap":
+        parities = (
+            None if mu is None else change(mu) for mu in (self.mu_positive, self.mu_negative)
+        )
+        return MagnificationMap(change(self.mu), extent, run, *parities)
 
     def summary(self) -> dict[str, Any]:
         """The parameters and the statistics, as plain values that JSON can hold."""

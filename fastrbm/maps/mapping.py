@@ -7,18 +7,18 @@ from numpy.typing import ArrayLike
 
 from fastrbm import arguments
 from fastrbm.lenses.base import Lens, Pinned, prepare
-from fastrbm.maps import shooting
 from fastrbm.maps.grid import Grid
 from fastrbm.maps.map import MagnificationMap
+from fastrbm.maps.polygons import Polygons
 from fastrbm.maps.region import checked_region, find_region, refuse_singular
+from fastrbm.maps.shooting import Shooting
 from fastrbm.maps.tiling import Tiler
-from fastrbm.runs.memory import require_memory
 from fastrbm.runs.pacing import progress_bar, steps
 from fastrbm.runs.provenance import Run
 from fastrbm.runs.ranks import Ranks
 from fastrbm.runs.signals import Signals
 
-METHODS = ("rays",)
+METHODS: dict[str, type[Shooting | Polygons]] = {"rays": Shooting, "polygons": Polygons}
 _BLOCK = 65_536
 
 
@@ -31,6 +31,7 @@ def magnification_map(
     method: str = "rays",
     rays_per_pixel: float | None = None,
     region: ArrayLike | None = None,
+    parities: bool = False,
     progress: bool | None = None,
     comm: Any = None,
     threads: int | None = None,
@@ -39,20 +40,22 @@ def magnification_map(
 ) -> MagnificationMap:
     """The total magnification of each source pixel within `half_width` of `centre`.
 
-    A regular grid of `rays_per_pixel` (250) rays to an unlensed pixel is shot through `region` of
-    the image plane, (x_min, x_max, y_min, y_max), which is by default found from the lenses.
+    "rays" counts a regular grid of rays, `rays_per_pixel` (250) to an unlensed pixel. "polygons"
+    shares out the areas of cells, `rays_per_pixel` (1) to a pixel before they are subdivided. It
+    has no noise, and can keep the `parities` apart. Either covers `region` of the image plane,
+    (x_min, x_max, y_min, y_max), which is by default found from the lenses.
     With an mpi4py `comm`, its ranks share the work and all get the result.
     """
     ranks = Ranks(comm)
     lens = ranks.common_lens(lens)
     with ranks.together():
         grid = Grid.checked(centre, half_width, n_pix)
-        arguments.choice("method", method, METHODS)
-        density = 250 if rays_per_pixel is None else rays_per_pixel
-        density = round(arguments.number("rays_per_pixel", density, 1, 1e9))
-        nx, ny = grid.n_pix
-        request = prepare(lens, solver, tol, threads, nx * ny * density, job="map")
-        require_memory(8 * nx * ny, f"a map of {nx:,} × {ny:,} pixels (n_pix)")
+        kind = METHODS[arguments.choice("method", method, METHODS)]
+        density = kind.default_density if rays_per_pixel is None else rays_per_pixel
+        density = arguments.number("rays_per_pixel", density, 1, 1e9)
+        rays = grid.n_pix[0] * grid.n_pix[1] * density
+        request = prepare(lens, solver, tol, threads, rays, job="map")
+        maker = kind(grid, density, bool(parities), request.threads)
         outline = lens._outline(np.abs(grid.extent).max())
         refuse_singular(outline)
         pinned = Pinned(lens, request)
@@ -61,29 +64,29 @@ def magnification_map(
             if region is None
             else checked_region(region)
         )
-        origin = np.array(grid.extent[::2]) + grid.pixel / (2 * density)
-        step = shooting.ray_lattice(density) * grid.pixel
-        tiler = Tiler(pinned, outline, grid, box, origin, step, threads)
-        tiling = tiler.tiling(shooting.FINEST_TILE)
-        counts = np.zeros((ny, nx), np.uint64)
-    parameters = {
+        tiler = Tiler(pinned, outline, grid, box, maker.origin, maker.step, threads)
+        tiling = tiler.tiling(maker.finest_tile)
+    parameters: dict[str, Any] = {
         "method": method,
         "half_width": grid.half_width,
         "centre": grid.centre,
         "n_pix": grid.n_pix,
-        "rays_per_pixel": density,
+        "rays_per_pixel": maker.density,
         "mu_empty": lens.mu_empty,
         "mu_full": lens.mu_full,
         "solver": solver,
         "tol": request.tol,
     }
-    ranks.require_same(lens, parameters)
+    ranks.require_same(lens, parameters | {"parities": parities})
     # Ranks on unlike CPUs could round their way to different tiles.
     tiling = ranks.from_first(tiling)
 
+    traced = 0
     with (
         Signals(hold=ranks.size > 1) as signals,
-        progress_bar(tiling.count, "rays", progress, ranks) as advance_to,
+        progress_bar(
+            tiling.count, "rays" if method == "rays" else "cells", progress, ranks
+        ) as advance_to,
     ):
         for part in steps(range(-(-tiling.count // _BLOCK)), ranks):
             with ranks.together(), signals.allowed(), part:
@@ -91,11 +94,8 @@ def magnification_map(
                 first, end = (
                     min(block * _BLOCK, tiling.count) for block in (share.start, share.stop)
                 )
-                pinned.handle.shoot(tiling, first, end, grid, counts, request.threads)
+                traced += maker.add(pinned.handle, tiling, first, end)
                 advance_to(part.blocks.stop * _BLOCK)
-        ranks.add_up(counts)
-    mu = counts.view(np.float64)
-    for row, counted in zip(mu, counts, strict=True):  # in place, so that there is only one map
-        row[:] = counted / density
-    parameters |= {"region": tiling.region, "n_traced": tiling.count}
-    return MagnificationMap(mu, grid.extent, Run(lens._record, parameters))
+        mu, *by_parity = maker.finish(ranks)
+        parameters |= {"region": tiling.region, "n_traced": ranks.total(traced)}
+    return MagnificationMap(mu, grid.extent, Run(lens._record, parameters), *by_parity)

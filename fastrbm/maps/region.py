@@ -3,6 +3,7 @@
 The paper's Figure 5 shows why it is not the map's own rectangle.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,13 @@ def checked_region(region: Any) -> Extent:
 
 def find_region(lens: Lens, outline: Outline, grid: Grid, threads: int | None) -> Extent:
     """Starts from a box that surely holds every image, and shrinks it around those that count."""
+    outside = np.linalg.eigvalsh(np.eye(2) - outline.hessian)
+    if (outside * (outside - outline.bare_kappa) < 0).any():
+        warnings.warn(
+            "the disc of stars as a whole makes images beyond its rim, and this map includes them; "
+            "for an endless field use microlensing_field (--kappa), or a region inside the disc",
+            stacklevel=3,
+        )
     low, high = _enclosing_box(outline, grid)
     while True:
         axes = np.linspace(low, high, _PROBES).T

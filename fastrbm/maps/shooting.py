@@ -4,9 +4,37 @@ import math
 
 import numpy as np
 
+from fastrbm import _core
 from fastrbm.arguments import Floats
+from fastrbm.maps.grid import Grid, require_room
+from fastrbm.maps.tiling import Tiling
+from fastrbm.runs.ranks import Ranks
 
-FINEST_TILE = 32
+
+class Shooting:
+    """The counts of one map while it is being made."""
+
+    default_density, finest_tile = 250, 32
+
+    def __init__(self, grid: Grid, density: float, parities: bool, threads: int) -> None:
+        if parities:
+            raise ValueError('parities needs method="polygons"; a ray has no parity of its own')
+        self.grid, self.density, self.threads = grid, round(density), threads
+        require_room(grid, 1)
+        self.origin = np.array(grid.extent[::2]) + grid.pixel / (2 * self.density)
+        self.step = ray_lattice(self.density) * grid.pixel
+        self.counts = np.zeros(grid.n_pix[::-1], np.uint64)
+
+    def add(self, lens: _core.Handle, tiling: Tiling, first: int, end: int) -> int:
+        lens.shoot(tiling, first, end, self.grid, self.counts, self.threads)
+        return end - first
+
+    def finish(self, ranks: Ranks) -> list[Floats]:
+        ranks.add_up(self.counts)
+        mu = self.counts.view(np.float64)
+        for row, counted in zip(mu, self.counts, strict=True):  # in place, to save a map
+            row[:] = counted / self.density
+        return [mu]
 
 
 def ray_lattice(rays_per_pixel: int) -> Floats:

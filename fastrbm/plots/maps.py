@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogFormatter
 
+from fastrbm.arguments import Floats
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.plots.canvas import axes_or_new
 
@@ -23,4 +24,13 @@ def draw_map(m: MagnificationMap, ax: Axes | None, style: dict[str, Any]) -> Axe
     bar = ax.figure.colorbar(image, ax=ax, label=r"$\mu$", extend="max", format=LogFormatter())
     bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     ax.set(xlabel="$y_1$", ylabel="$y_2$")
+    return ax
+
+
+def draw_light_curve(track: Floats, mu: Floats, ax: Axes | None, style: dict[str, Any]) -> Axes:
+    if track.ndim != 2:
+        raise ValueError(f"points must be one track, of shape (n, 2), not {track.shape}")
+    ax = axes_or_new(ax)
+    ax.plot(np.cumsum(np.hypot(*np.diff(track, axis=0, prepend=track[:1]).T)), mu, **style)
+    ax.set(xlabel="distance along the track", ylabel=r"$\mu$")
     return ax

@@ -2,6 +2,7 @@
 #include "check.h"
 #include "cones/project.h"
 #include "lenses/repeated.h"
+#include "maps/canvas.h"
 #include "maps/map.h"
 #include "tracing/survey.h"
 
@@ -62,7 +63,29 @@ static void test_repeated_lens_is_its_cell_everywhere(void) {
     rbm_lens_destroy(lens);
 }
 
+static void test_polygons_give_the_two_images_of_a_point_lens(void) {
+    enum { NX = 20, NY = 10 };
+    rbm_lens *lens;
+    CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, 0, &lens) == RBM_OK);
+    const rbm_lattice lattice = {
+        {-3.2, -3.2}, {{0.05, 0}, {0, 0.05}}, {-3, 3, -3, 3}, 1, &(rbm_tile){0, 0, 128 * 128}};
+    int64_t sums[2][NY + 2][NX + 4] = {{{0}}}, traced = 0;
+    CHECK(rbm_map_polygons(lens, &lattice, 0, 128 * 128,
+                           &(rbm_pixels){-0.025, 1.975, -0.45, 0.55, NX, NY}, 1, 2, sums[0][0],
+                           &traced, NULL) == RBM_OK);
+    const double y = 1.025, total = (y * y + 2) / (y * sqrt(y * y + 4));
+    for (int parity = 0; parity < 2; parity++) {
+        int64_t sum = 0;
+        for (int i = 0; i <= 10 + RBM_CANVAS_SIDES; i++)
+            sum += sums[parity][5][i];
+        CHECK(fabs(ldexp((double)sum, -RBM_CANVAS_FRACTION_BITS) - (total + 1 - 2 * parity) / 2) <
+              2e-3);
+    }
+    rbm_lens_destroy(lens);
+}
+
 void test_jobs(void) {
+    test_polygons_give_the_two_images_of_a_point_lens();
     test_particle_in_a_corner_is_shared_around_the_box();
     test_repeated_lens_is_its_cell_everywhere();
     test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(0);

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+from astropy.io import fits
 from numpy.testing import assert_array_equal
 
 import fastrbm as rbm
@@ -23,3 +24,12 @@ def test_map_that_cannot_fit_in_memory_is_refused_with_its_size(command):
     status, _, err = command("map --random 1 --half-width 1 --n-pix 1e6")
     assert status == 2
     assert "8.0 TB" in err
+
+
+def test_microlensing_field_by_polygons_with_its_parities(command):
+    line = "map --kappa 0.4 --gamma 0.3 --stellar-fraction 0.5 --half-width 2 --n-pix 30 --seed 1"
+    assert command(f"{line} --method polygons --parities --out m.fits")[0] == 0
+    lens = rbm.microlensing_field(0.4, 0.3, stellar_fraction=0.5, half_width=2, seed=1)
+    m = rbm.magnification_map(lens, half_width=2, n_pix=30, method="polygons", parities=True)
+    assert_array_equal(fits.getdata("m.fits", "NEGATIVE", memmap=False), m.mu_negative)
+    assert "--sheet goes with" in command(f"{line} --sheet 0.1")[2]

@@ -109,7 +109,7 @@ def test_cone_is_a_lens_like_any_other(tmp_path):
     assert rbm.load(tmp_path / "h.h5").lens.recipe == cone.recipe
 
 
-def test_projection_is_the_same_in_any_number_of_bands():
+def test_projection_is_the_same_in_any_number_of_bands(isa):
     snapshot = box(np.random.default_rng(1).uniform(-SIDE, 2 * SIDE, (300_000, 3)), redshift=0)
     cones = [rbm.LightCone(snapshot, z_source=0.1, n_grid=7, seed=1, threads=n) for n in (1, 2, 7)]
     assert_array_equal(*([plane.kappa for _, plane in cone.planes] for cone in cones[::2]))

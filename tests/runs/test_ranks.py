@@ -23,6 +23,7 @@ results = [
     rbm.bundle_mph(few, half_width=9, n_bundles=5, comm=comm),
     rbm.bundle_mph(many, half_width=400, n_bundles=3e5, seed=2, comm=comm),
     rbm.magnification_map(few, half_width=5, n_pix=200, comm=comm),
+    rbm.magnification_map(few, half_width=5, n_pix=600, method="polygons", comm=comm),
     rbm.magnification_map(many, half_width=5, n_pix=60, comm=comm),
 ]
 pickle.dump(results, open(f"{comm.rank}.pickle", "wb"))
@@ -40,7 +41,10 @@ pickle.dump(results, open(f"{comm.rank}.pickle", "wb"))
             if k in ("half_width", "n_bundles", "seed", "n_pix")
         }
         if isinstance(first, rbm.MagnificationMap):
-            assert_array_equal(first.mu, rbm.magnification_map(first.lens, **options).mu)
+            method = first.parameters["method"]
+            assert_array_equal(
+                first.mu, rbm.magnification_map(first.lens, method=method, **options).mu
+            )
             continue
         alone = rbm.bundle_mph(first.lens, **options)
         assert_array_equal(first.counts, alone.counts)

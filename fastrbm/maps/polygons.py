@@ -1,0 +1,44 @@
+"""Inverse polygon mapping (Mediavilla et al. 2006): each cell's area is shared among its pixels."""
+
+import numpy as np
+
+from fastrbm import _core
+from fastrbm.arguments import Floats
+from fastrbm.maps.grid import Grid, require_room
+from fastrbm.maps.tiling import Tiling
+from fastrbm.runs.ranks import Ranks
+
+_UNIT = 2.0**-30  # of the fixed point in csrc/maps/canvas.h, which also has the spare borders
+_SPARE_BYTES = 2**28
+
+
+class Polygons:
+    """The canvases of one map while it is being made."""
+
+    default_density, finest_tile = 1, 128
+
+    def __init__(self, grid: Grid, density: float, parities: bool, threads: int) -> None:
+        self.grid, self.density, self.threads = grid, density, threads
+        self.step = np.diag(grid.pixel) / np.sqrt(density)
+        # An irrational offset keeps the rays off lenses that stand on round numbers.
+        self.origin = np.array(grid.extent[::2]) + self.step @ [0.2360679775, 0.4142135624]
+        # Threads are quickest with a canvas each. If that takes too much memory, they share.
+        shape = (1 + parities, grid.n_pix[1] + 2, grid.n_pix[0] + 4)
+        affordable = max(2, int(_SPARE_BYTES / (8 * np.prod(shape, dtype=float))))
+        copies = min(threads or _core.default_threads(), affordable)
+        require_room(grid, (copies + 1) * shape[0] + parities)
+        self.sums = np.zeros((copies, *shape), np.int64)
+
+    def add(self, lens: _core.Handle, tiling: Tiling, first: int, end: int) -> int:
+        return lens.map_polygons(tiling, first, end, self.grid, self.sums, self.threads)
+
+    def finish(self, ranks: Ranks) -> list[Floats]:
+        """The whole map, and then each parity's if they were kept apart."""
+        sums = self.sums[0]
+        for copy in self.sums[1:]:
+            sums += copy
+        ranks.add_up(sums)
+        np.cumsum(sums, axis=-1, out=sums)
+        maps = sums[:, 1:-1, 2:-2] * _UNIT
+        np.maximum(maps, 0, out=maps)  # where there is no flux, and only rounding
+        return list(maps) if len(maps) == 1 else [maps.sum(0), *maps]
