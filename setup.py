@@ -22,6 +22,7 @@ INCLUDE = [str(CORE), str(HEADER.parent)]
 # Contraction fuses a * b + c where the instruction set can; nothing here reorders arithmetic.
 # CMakeLists.txt has the same flags.
 FLAGS = ["-std=c11", "-O3", "-ffp-contract=fast", "-fno-math-errno", "-fvisibility=hidden"]
+UNDO_PYTHONS = ["-g0", "-fno-wrapv"]  # Wrapping integers would keep loops from being optimised.
 APPLE = sys.platform == "darwin"
 LIBRARY = "libfastrbm.dylib" if APPLE else "libfastrbm.so"
 
@@ -51,7 +52,10 @@ class BuildWithCore(build_ext):
 
     def compile_core(self, source: Path) -> str:
         return self.compiler.compile(
-            [str(source)], self.build_temp, include_dirs=INCLUDE, extra_postargs=[*FLAGS, "-g0"]
+            [str(source)],
+            self.build_temp,
+            include_dirs=INCLUDE,
+            extra_postargs=[*FLAGS, *UNDO_PYTHONS],
         )[0]
 
     def link_library(self, objects: list[str]) -> None:

@@ -20,15 +20,15 @@ from fastrbm.cones.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.cones.survey import cone_mph
 from fastrbm.deficit import magnification_deficit
+from fastrbm.fields.microlensing import microlensing_field
+from fastrbm.fields.uniform import random_field, star_field
 from fastrbm.files.results import load
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.survey import bundle_mph
 from fastrbm.installation import build_info, get_include
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.custom import CustomLens
-from fastrbm.lenses.fields import random_field, star_field
 from fastrbm.lenses.grids import MassGrid
-from fastrbm.lenses.microlensing import microlensing_field
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, SIS, Plummer
 from fastrbm.lenses.sheets import Shear, Sheet

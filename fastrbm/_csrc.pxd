@@ -52,7 +52,7 @@ cdef extern from "team.h" nogil:
         void *context
 
 
-cdef extern from "lenses/ensemble.h" nogil:
+cdef extern from "ensembles/ensemble.h" nogil:
     ctypedef enum rbm_profile:
         pass
 

@@ -1,4 +1,4 @@
-/* The hot loops. Each is written once, in a header of this folder, and compiled per instruction
+/* The hot loops. Each is written once, in a header below this folder, and compiled per instruction
  * set by isa/baseline.c, isa/avx2.c and isa/avx512.c. */
 #ifndef RBM_KERNELS_H
 #define RBM_KERNELS_H
@@ -51,7 +51,7 @@ typedef struct rbm_symmetric {
     /* nearest.h */ \
     X(void, raise_closeness, (const rbm_tree *, const rbm_bundles *, const rbm_box *)) \
     X(bool, lens_within_reach, (const rbm_tree *, const rbm_bundles *)) \
-    /* polygons.h */ \
+    /* areas.h */ \
     X(void, measure, (const rbm_ring *, const rbm_bundles *, const rbm_measures *)) \
     /* sampling.h */ \
     X(void, draw, (const rbm_field *, int64_t first, int64_t count, double *x, double *y)) \

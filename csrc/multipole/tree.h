@@ -6,7 +6,7 @@
 #ifndef RBM_TREE_H
 #define RBM_TREE_H
 
-#include "lenses/catalogue.h"
+#include "ensembles/catalogue.h"
 #include "team.h"
 
 enum { RBM_LEAF = 32, RBM_MAX_TERMS = 32, RBM_MAX_LEVELS = 32, RBM_RATIO_STEPS = 128 };

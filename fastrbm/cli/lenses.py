@@ -8,8 +8,8 @@ import numpy as np
 import fastrbm as rbm
 from fastrbm import arguments
 from fastrbm.cli.options import Parser, count, given
-from fastrbm.lenses.fields import radius_to_cover
-from fastrbm.lenses.mass_functions import NAMED, MassFunction
+from fastrbm.fields.mass_functions import NAMED, MassFunction
+from fastrbm.fields.uniform import radius_to_cover
 from fastrbm.lenses.outline import Outline
 from fastrbm.maps.grid import Grid
 from fastrbm.maps.region import refuse_singular

@@ -54,6 +54,24 @@ def test_every_lens_of_format_1_still_opens():
     assert_allclose(rbm.trace(old, [2, 1]), rbm.trace(now, [2, 1]))
 
 
+@pytest.mark.parametrize(
+    ("sample", "make"),
+    [
+        ("microlensing-v1.h5", lambda: rbm.microlensing_field(0.05, 0.1, half_width=1, seed=1)),
+        (
+            "light-cone-v1.h5",
+            lambda: rbm.LightCone(cosmology=Planck18, z_source=0.02, compact_fraction=1, seed=1),
+        ),
+    ],
+)
+def test_built_lenses_of_format_1_still_open(sample, make):
+    old, now = (
+        rbm.trace_bundles(lens, [[1e-5, 0], [0, 99]], radius=1e-9)
+        for lens in (rbm.load(SAMPLES / sample), make())
+    )
+    assert_allclose([old.mu, old.nearest], [now.mu, now.nearest], rtol=1e-5)
+
+
 def test_point_masses_keep_their_own_read_only_copy():
     positions = np.ones((2, 2))
     lens = rbm.PointMasses(positions)

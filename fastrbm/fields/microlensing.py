@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from fastrbm import arguments
 from fastrbm.arguments import Pair
+from fastrbm.fields.mass_functions import MassFunction
+from fastrbm.fields.uniform import radius_to_cover, star_field
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.fields import radius_to_cover, star_field
-from fastrbm.lenses.mass_functions import MassFunction
 from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.maps.grid import Grid

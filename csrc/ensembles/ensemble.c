@@ -1,5 +1,5 @@
 /* An ensemble, summed directly or through the multipole tree. */
-#include "lenses/ensemble.h"
+#include "ensembles/ensemble.h"
 
 #include "allocate.h"
 #include "float_mode.h"

@@ -1,11 +1,11 @@
-"""Random ensembles of point masses."""
+"""Point masses scattered evenly over a square or a disc."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbm import arguments
 from fastrbm.arguments import Floats, Pair
-from fastrbm.lenses.mass_functions import MassFunction
+from fastrbm.fields.mass_functions import MassFunction
 from fastrbm.lenses.outline import scatter_margin
 from fastrbm.lenses.points import PointMasses, require_room
 

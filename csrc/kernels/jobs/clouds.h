@@ -2,15 +2,23 @@
 
 enum { CLOUDS_AT_ONCE = 128 };
 
-/* One coordinate of the copy, from 0 up to 1, or NaN if the position is wild. Lanes beyond the last
- * particle repeat it. */
-INLINE vec cloud_place(const rbm_projection *p, const rbm_copy *copy, int k, const int64_t *rows,
-                       const bool single) {
+/* One coordinate of the copy, from 0 up to 1, or NaN if the position is wild. */
+INLINE vec cloud_place(const void *positions, const rbm_copy *copy, int k, const bool single) {
     const int axis = (int)copy->axis[k];
     vec u = v_all(0);
+#if LANES == 8
+    vec flat[3];
+    UNROLL for (int v = 0; v < 3; v++) flat[v] =
+        single ? (vec)_mm512_cvtps_pd(_mm256_loadu_ps((const float *)positions + 8 * v))
+               : v_load((const double *)positions + 8 * v);
+    const __m512i index = (__m512i)((uvec){0, 3, 6, 9, 12, 15, 18, 21} + (uint64_t)axis);
+    u = _mm512_mask_permutexvar_pd(_mm512_permutex2var_pd(flat[0], index, flat[1]),
+                                   axis ? 0xe0 : 0xc0, index, flat[2]);
+#else
     UNROLL for (int lane = 0; lane < LANES; lane++) u[lane] =
-        single ? ((const float *)p->positions)[3 * rows[lane] + axis]
-               : ((const double *)p->positions)[3 * rows[lane] + axis];
+        single ? ((const float *)positions)[3 * lane + axis]
+               : ((const double *)positions)[3 * lane + axis];
+#endif
     u = u * copy->scale[k] + copy->shift[k];
     return v_select(v_less(v_abs(u), v_all(1024)), v_min(u - v_floor(u), v_all(1 - 0x1p-53)),
                     v_all(NAN));
@@ -41,25 +49,36 @@ INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *tu
         deposits d;
         int64_t count = 0;
         for (int64_t i = first; i < rbm_min(first + CLOUDS_AT_ONCE, p.n_particles); i += LANES) {
-            int64_t particle[LANES];
-            vec mass = v_all(p.mass), slab = v_all(0), left, right, rows[2];
-            UNROLL for (int lane = 0; lane < LANES; lane++) {
-                particle[lane] = rbm_min(i + lane, p.n_particles - 1);
-                if (p.masses)
-                    mass[lane] = p.masses[particle[lane]];
+            const size_t each = single ? 3 * sizeof(float) : 3 * sizeof(double);
+            const void *positions = (const char *)p.positions + (size_t)i * each;
+            const double *masses = p.masses ? p.masses + i : NULL;
+            /* The hardware loses track of the stream during the deposits below. */
+            if (i + 2 * CLOUDS_AT_ONCE < p.n_particles) {
+                UNROLL for (size_t byte = 0; byte < LANES * each; byte += 64)
+                    __builtin_prefetch((const char *)positions + CLOUDS_AT_ONCE * each + byte);
+                __builtin_prefetch(masses ? masses + CLOUDS_AT_ONCE : NULL);
             }
+            double last[4][LANES];
+            if (i + LANES > p.n_particles) {
+                memset(last, 0, sizeof last);
+                positions = memcpy(last, positions, (size_t)(p.n_particles - i) * each);
+                masses = masses
+                             ? memcpy(last[3], masses, (size_t)(p.n_particles - i) * sizeof *masses)
+                             : NULL;
+            }
+            vec mass = masses ? v_load(masses) : v_all(p.mass), slab = v_all(0), left, right,
+                rows[2];
             const vec across =
-                cloud_cells(cloud_place(&p, &copy, 0, particle, single), size, &left, &right);
+                cloud_cells(cloud_place(positions, &copy, 0, single), size, &left, &right);
             const vec up =
-                cloud_cells(cloud_place(&p, &copy, 1, particle, single), size, rows, rows + 1);
-            const vec depth = cloud_place(&p, &copy, 2, particle, single);
-            wild += across + up + depth;
-            if (isnan(v_sum(wild)))
-                return false;
+                cloud_cells(cloud_place(positions, &copy, 1, single), size, rows, rows + 1);
+            const vec depth = cloud_place(positions, &copy, 2, single);
+            const vec poison = 0 * (across + up + depth);
+            wild += poison;
             for (int64_t s = 0; s < (int64_t)copy.n_slabs; s++)
                 slab += v_select(v_less(depth, v_all(ends[s])), v_all(0), v_all(1));
-            /* Particles behind the source, and the spare lanes, go to a row in no band. */
-            const vec astray = v_select(v_less(slab, v_all(copy.n_slabs)), v_all(0), v_all(size)) +
+            /* Wild particles, those behind the source and spare lanes go to a row in no band. */
+            const vec astray = v_select(v_less(slab, v_all(copy.n_slabs)), poison, v_all(size)) +
                                v_select(v_less(v_lanes(), v_all((double)(p.n_particles - i))),
                                         v_all(0), v_all(size));
             UNROLL for (int k = 0; k < 2; k++) {
@@ -76,14 +95,16 @@ INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *tu
         }
         /* Nearly every cell is a miss in the cache, so they are all asked for before any is needed.
          */
-        for (int64_t k = 0; k < count; k++)
-            __builtin_prefetch(p.grids + integer_in(d.left[k]), 1);
+        for (int64_t k = 0; k < count; k++) {
+            __builtin_prefetch(p.grids + integer_in(d.left[k]));
+            __builtin_prefetch(p.grids + integer_in(d.right[k]));
+        }
         for (int64_t k = 0; k < count; k++) {
             p.grids[integer_in(d.left[k])] += d.to_left[k];
             p.grids[integer_in(d.right[k])] += d.to_right[k];
         }
     }
-    return true;
+    return !isnan(v_sum(wild));
 }
 
 /* False if a position is wild. */

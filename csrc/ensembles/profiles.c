@@ -1,7 +1,7 @@
 /* From each profile's own parameters to the columns of a catalogue. */
 #include "allocate.h"
 #include "kernels/kernels.h"
-#include "lenses/ensemble.h"
+#include "ensembles/ensemble.h"
 
 static bool is_mass(double mass) { return mass >= 1e-140 && mass <= 1e140; }
 

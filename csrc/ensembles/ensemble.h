@@ -2,7 +2,7 @@
 #ifndef RBM_ENSEMBLE_H
 #define RBM_ENSEMBLE_H
 
-#include "lenses/catalogue.h"
+#include "ensembles/catalogue.h"
 #include "team.h"
 
 /* The arguments of the public constructors. `values` are the arrays that follow the positions. */

@@ -1,4 +1,4 @@
-#include "lenses/catalogue.h"
+#include "ensembles/catalogue.h"
 
 #include <string.h>
 

@@ -1,0 +1,1 @@
+"""Random ensembles of point masses."""
