@@ -8,6 +8,7 @@ from typing import Any, NoReturn, TypeAlias
 from fastrbm.lenses.solvers import SOLVERS
 
 Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
+_NUMBER = re.compile(r"[-+]?([\d.]+(e[-+]?\d+)?|inf|nan)", re.IGNORECASE)
 
 
 class Parser(argparse.ArgumentParser):
@@ -16,6 +17,21 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Lets file names follow a list of numbers, as in `--z-source 1 2 snapshot.hdf5`."""
+        lists = {a.option_strings[0] for a in self._actions if a.nargs == "+" and a.type}
+        files, rest, numbers = [], [], None
+        for word in args:
+            if _NUMBER.fullmatch(word) and numbers is not None:
+                numbers += 1
+            elif word.startswith("-"):
+                numbers = 0 if word in lists else None
+            elif numbers:
+                files.append(word)
+                continue
+            rest.append(word)
+        return super().parse_known_args(files + rest, namespace)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")

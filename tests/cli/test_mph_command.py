@@ -25,6 +25,13 @@ def test_lens_file_becomes_a_summary_a_file_and_a_plot(command):
     assert "<svg" in Path("again.svg").read_text()
 
 
+def test_the_file_may_come_after_a_list_of_numbers(command):
+    Path("1.csv").write_text("0,0\n")
+    options = "--seed 1 --n-bundles 100 --half-width 5 4"
+    assert command(f"mph {options} 1.csv") == command(f"mph 1.csv {options}")
+    assert command(f"mph {options} 1.csv")[0] == 0
+
+
 def test_printed_seed_repeats_a_run_with_random_lenses(command):
     line = "mph --random 5 --half-width 10 --n-bundles 1000"
     first = command(line)[1]
