@@ -62,7 +62,7 @@ static rbm_status build(const rbm_ensemble *e, const rbm_team *team, rbm_lens **
         return status;
     rbm_tree *tree = &((ensemble *)made)->tree;
     tree->kernels = made->kernels;
-    status = rbm_ensemble_list(e, made->kernels, &tree->lenses);
+    status = rbm_ensemble_list(e, made->kernels, team, &tree->lenses);
     if (status == RBM_OK && (e->tol || e->r_lens)) {
         status = rbm_tree_build(tree, e->tol, team);
         made->span = rbm_power_of_two_from(16 * e->count + 1);

@@ -17,6 +17,6 @@ rbm_status rbm_ensemble_build(const rbm_ensemble *ensemble, const rbm_team *team
 
 /* Checks the lenses and fills the catalogue, which must be zero. Massless lenses are left out. */
 rbm_status rbm_ensemble_list(const rbm_ensemble *ensemble, const struct rbm_kernels *kernels,
-                             rbm_catalogue *lenses);
+                             const rbm_team *team, rbm_catalogue *lenses);
 
 #endif

@@ -49,7 +49,7 @@ static rbm_status describe(const rbm_ensemble *e, const rbm_kernels *kernels, in
 }
 
 rbm_status rbm_ensemble_list(const rbm_ensemble *e, const rbm_kernels *kernels,
-                             rbm_catalogue *lenses) {
+                             const rbm_team *team, rbm_catalogue *lenses) {
     const bool points = e->profile == RBM_POINT, has_scale = !points && e->profile != RBM_SIS;
     if (e->count < 0 ||
         (e->count && (!e->positions || (!points && !e->values[0]) || (has_scale && !e->values[1]))))
@@ -62,6 +62,8 @@ rbm_status rbm_ensemble_list(const rbm_ensemble *e, const rbm_kernels *kernels,
     for (int64_t i = 0; i < e->count; i++) {
         double row[RBM_MAX_COLUMNS] = {e->positions[2 * i], e->positions[2 * i + 1]};
         const double strength = e->values[0] ? e->values[0][i] : 1;
+        if (i % 65536 == 65535 && rbm_team_poll(team, 0) != RBM_OK)
+            return RBM_ERROR_CANCELLED;
         if (!rbm_is_position(row[RBM_X], row[RBM_Y]))
             return RBM_ERROR_POSITION;
         if (strength == 0)
