@@ -78,7 +78,7 @@ class SnapshotFiles(Snapshot):
     def __init__(
         self, parts: list[Path], cosmology: Any, length_unit: str | None, mass_unit: str | None
     ) -> None:
-        self._parts = [part.absolute() for part in parts]
+        self.parts = [part.absolute() for part in parts]
         stamps, counts = [], []
         for part in parts:
             with _opened(part) as file:
@@ -131,7 +131,7 @@ class SnapshotFiles(Snapshot):
         Box.__init__(self, self._side * length, redshift, cosmology, "")
 
     def _chunks(self) -> Iterator[Chunk]:
-        for part in self._parts:
+        for part in self.parts:
             with _opened(part) as file:
                 for group, masses in _kinds(file):
                     for start in range(0, len(group["Coordinates"]), PARTICLES_AT_ONCE):
