@@ -11,6 +11,7 @@ from fastrbm.arguments import Floats
 from fastrbm.bundles import Bundles
 from fastrbm.lenses.base import Lens, prepare
 from fastrbm.lenses.beams import Beams
+from fastrbm.runs.memory import require_memory
 
 
 def deflect(
@@ -75,7 +76,10 @@ def traced_arrays(
     pairs = points.shape if stops is None else (len(stops), *points.shape)
     shape = pairs[:-1]
     mu, source, area, nearest = np.empty(shape), np.empty(pairs), np.empty(shape), np.empty(shape)
-    change = np.empty((*shape, n_rays, 2)) if shapes else None
+    change = None
+    if shapes:
+        require_memory(16 * n_rays * mu.size, f"the shapes of {mu.size:,} bundles")
+        change = np.empty((*shape, n_rays, 2))
     lens._native(request).trace_bundles(
         points, radius, n_rays, mu, source, area, nearest, change, stops, request.threads
     )

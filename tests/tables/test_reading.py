@@ -256,4 +256,4 @@ for job in [
     assert "bomb.gz would need" in bomb
     assert "3.2 GB" in pixels
     assert "12 GB" in lenses
-    assert "1.53 GiB" in shapes
+    assert "1.64 GB" in shapes
