@@ -1,6 +1,7 @@
 """Polygon maps of a microlensing field: kappa = gamma = 0.4, with half of kappa in stars."""
 
 import numpy as np
+import pytest
 from footprint import megabytes
 
 import fastrbm as rbm
@@ -30,9 +31,12 @@ def test_polygons_against_ray_shooting(race, report):
     assert ratio >= 10
 
 
-def test_5000_pixels_over_50_einstein_radii(benchmark, report):
-    job = f"rbm.magnification_map({LARGE}, half_width=25, n_pix=5000, method='polygons')"
-    before, peak = benchmark.pedantic(megabytes, [job], rounds=1)
-    seconds = benchmark.stats.stats.min
-    report(f"5000² polygon map: {seconds:.1f} s, {(peak - before) / 200:.2f} times its 200 MB")
-    assert peak - before < 4 * 200
+@pytest.mark.parametrize("cells", [1, 0.0625])
+def test_5000_pixels_over_50_einstein_radii(benchmark, report, cells):
+    options = f"half_width=25, n_pix=5000, method='polygons', rays_per_pixel={cells}"
+    before, peak = benchmark.pedantic(
+        megabytes, [f"rbm.magnification_map({LARGE}, {options})"], rounds=1
+    )
+    maps = (peak - before) / 200
+    report(f"5000² map, {cells} cells a pixel: {benchmark.stats.stats.min:.1f} s, {maps:.2f} maps")
+    assert maps < 4

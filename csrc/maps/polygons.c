@@ -101,8 +101,8 @@ static inline fate fate_of(const job *self, const rbm_fan *fan, const rbm_fan_sh
 
     const double gap = larger(larger(-shape->high[0], shape->low[0] - (double)self->pixels->nx),
                               larger(-shape->high[1], shape->low[1] - (double)self->pixels->ny));
-    /* A lens of mass m inside would bend the fan by about m / side, and put m^2 / gap^4 on the map.
-     */
+    /* A lens of mass m inside would bend the fan by about m / side,
+     * and put a flux of m^2 / gap^4 on the map. */
     if (gap > shape->bend &&
         gap * gap * gap * gap * unseen * unseen > shape->bend * shape->bend * flux / 4)
         return DROP;

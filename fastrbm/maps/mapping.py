@@ -52,7 +52,7 @@ def magnification_map(
         grid = Grid.checked(centre, half_width, n_pix)
         kind = METHODS[arguments.choice("method", method, METHODS)]
         density = kind.default_density if rays_per_pixel is None else rays_per_pixel
-        density = arguments.number("rays_per_pixel", density, 1, 1e9)
+        density = arguments.number("rays_per_pixel", density, kind.least_density, 1e9)
         rays = grid.n_pix[0] * grid.n_pix[1] * density
         request = prepare(lens, solver, tol, threads, rays, job="map")
         maker = kind(grid, density, bool(parities), request.threads)

@@ -15,7 +15,7 @@ _SPARE_BYTES = 2**28
 class Polygons:
     """The canvases of one map while it is being made."""
 
-    default_density, finest_tile = 1, 128
+    default_density, least_density, finest_tile = 1, 0.01, 128
 
     def __init__(self, grid: Grid, density: float, parities: bool, threads: int) -> None:
         self.grid, self.density, self.threads = grid, density, threads

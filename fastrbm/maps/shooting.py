@@ -14,7 +14,7 @@ from fastrbm.runs.ranks import Ranks
 class Shooting:
     """The counts of one map while it is being made."""
 
-    default_density, finest_tile = 250, 32
+    default_density, least_density, finest_tile = 250, 1.0, 32
 
     def __init__(self, grid: Grid, density: float, parities: bool, threads: int) -> None:
         if parities:
