@@ -13,7 +13,7 @@ from fastrbm.cones.slabs import Copy, Slab
 from fastrbm.lenses.poisson import periodic_deflection
 
 
-@pytest.mark.parametrize("threads", [1, 0])
+@pytest.mark.parametrize("threads", [0, 1])
 def test_projection_against_histogram2d(race, threads):
     rng = np.random.default_rng(1)
     positions, masses = rng.uniform(0, SIDE, (256**3, 3)), rng.uniform(0, 2 * MASS / 256**3, 256**3)

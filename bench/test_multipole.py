@@ -133,32 +133,42 @@ def test_cost_per_ray_with_a_million_stars(race, report, half_width):
     assert cost <= 2 or half_width == 1200
 
 
-JOBS = {
-    "rays": lambda lens, x, **solver: rbm.deflect(lens, x, **solver),
-    "bundles": lambda lens, x, **solver: rbm.trace_bundles(lens, x, **solver),
-}
+def survey(lens, x, solver):
+    return rbm.bundle_mph(lens, half_width=x.max(), n_bundles=len(x), seed=1, solver=solver)
 
 
-@pytest.mark.parametrize("job", JOBS)
-def test_auto_is_within_a_fifth_of_the_better_solver(report, job):
+def shoot(lens, x, solver):
+    return rbm.magnification_map(lens, half_width=x.max() / 2, n_pix=250, solver=solver)
+
+
+SIZES = (10, 30, 100, 300, 1000, 3000)
+SHAPES = [*((n, 10**5) for n in SIZES), *((10**5, n) for n in SIZES), (1000, 1000), (3000, 3000)]
+
+
+@pytest.mark.parametrize(
+    ("job", "shapes"),
+    [
+        (rbm.deflect, SHAPES),
+        (rbm.trace_bundles, SHAPES),
+        (survey, SHAPES[:4]),
+        (shoot, [(2, 99), (6, 99), (20, 99)]),
+    ],
+    ids=["deflect", "trace_bundles", "survey", "shoot"],
+)
+def test_auto_is_within_a_fifth_of_the_better_solver(report, job, shapes):
     def seconds(solver):
         began = time.perf_counter()
-        JOBS[job](rbm.PointMasses(positions), x, solver=solver)
+        job(rbm.PointMasses(positions), x, solver=solver)
         return time.perf_counter() - began
 
     slowdowns = {}
-    sizes = (10, 30, 100, 300, 1000, 3000)
-    for shape in [
-        *((n, 10**5) for n in sizes),
-        *((10**5, n) for n in sizes),
-        (1000, 1000),
-        (3000, 3000),
-    ]:
+    for shape in shapes:
         positions, x = scene(*shape)
-        auto, *others = np.min(
-            [[seconds(s) for s in ("auto", "direct", "fmm")] for _ in range(15)], 0
-        )
-        slowdowns[shape] = auto / min(others)
+        turns = [[seconds(solver) for solver in ("direct", "auto", "fmm")] for _ in range(15)]
+        direct, auto, fmm = np.min(turns, axis=0)
+        slowdowns[shape] = auto / min(direct, fmm)
     worst = max(slowdowns, key=slowdowns.get)
-    report(f"auto, {job}: at worst {slowdowns[worst]:.2f} of the better solver, at {worst}")
+    report(
+        f"auto, {job.__name__}: at worst {slowdowns[worst]:.2f} of the better solver, at {worst}"
+    )
     assert slowdowns[worst] <= 1.2
