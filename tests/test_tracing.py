@@ -33,9 +33,18 @@ def test_trace_is_the_lens_equation(isa):
 
 
 def test_only_the_ray_that_hits_a_lens_is_nan(isa):
-    alpha = rbm.deflect(rbm.PointMasses([[0, 0], [3, 0]]), [[0, 0], [1, 0], [3, 0]])
-    assert np.isnan(alpha[[0, 2]]).all()
-    assert_allclose(alpha[1], [0.5, 0])
+    x = np.tile([[0, 0], [1, 0], [3, 0]], (11, 1))
+    alpha = rbm.deflect(rbm.PointMasses([[0, 0], [3, 0]]), x)
+    assert_array_equal(np.isnan(alpha).all(1), x[:, 0] != 1)
+    assert_allclose(alpha[1::3], [[0.5, 0]] * 11)
+
+
+@pytest.mark.parametrize("mass", [1e-138, 1, 1e138])
+@pytest.mark.parametrize("decades", [(-69, -60), (-69, 69), (60, 69)])
+def test_rays_keep_their_precision_at_the_ends_of_the_range(isa, mass, decades):
+    x = np.random.default_rng(1).permutation(np.logspace(*decades, 64))
+    alpha = rbm.deflect(rbm.PointMasses([0, 0], mass), np.outer(x, [1, 0]))
+    assert_allclose(alpha[:, 0], mass / x, rtol=2e-15)
 
 
 def test_a_massless_lens_deflects_nothing_even_at_its_own_position():

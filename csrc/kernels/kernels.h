@@ -26,7 +26,7 @@ typedef struct rbm_symmetric {
 #define RBM_KERNELS(X) \
     /* linear.h */ \
     X(void, linear, (rbm_symmetric hessian, const rbm_rays *)) \
-    /* profiles.h, which covers points.h, and nfw.h */ \
+    /* profiles.h, which covers points.h and moments.h, and nfw.h */ \
     X(void, sum_directly, (const rbm_catalogue *, const rbm_bundles *)) \
     X(void, nfw_tabulate, (double *table)) \
     X(double, nfw_einstein, (double strength, double cut)) \

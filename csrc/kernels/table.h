@@ -2,6 +2,7 @@
 #include "kernels/vector.h"
 
 #include "kernels/lenses/linear.h"
+#include "kernels/lenses/moments.h"
 #include "kernels/lenses/points.h"
 #include "kernels/lenses/nfw.h"
 #include "kernels/lenses/profiles.h"

@@ -12,7 +12,10 @@ typedef uint64_t uvec __attribute__((vector_size(sizeof(vec))));
 
 INLINE vec v_all(double a) { return a - (vec){0}; }
 INLINE bool v_any(vmask m) { return v_bits(m) != 0; }
+INLINE bool v_every(vmask m) { return v_bits(m) == (1u << LANES) - 1; }
 INLINE vec v_abs(vec a) { return (vec)((uvec)a & (uint64_t)INT64_MAX); }
+
+INLINE vec v_divide(vec a, vec b) { return LANES == 8 ? a * v_reciprocal(b) : a / b; }
 
 INLINE vec v_load(const double *from) {
     vec a;
@@ -26,6 +29,18 @@ INLINE void v_store(double *to, vec a) { memcpy(to, &a, sizeof a); }
 INLINE void v_store_packed(double *to, vmask m, vec a) {
 #if LANES == 8
     v_store(to, _mm512_maskz_compress_pd(m, a));
+#elif LANES == 4
+    /* For each mask, the 32-bit halves of its chosen lanes. */
+#define LANE(k) (2 * UINT64_C(k) * 0x100000001 + 0x100000000)
+#define ORDER(a, b, c)                                                                             \
+    {                                                                                              \
+        LANE(a), LANE(b), LANE(c), LANE(3)                                                         \
+    }
+    static const uvec orders[16] = {ORDER(0, 0, 0), ORDER(0, 0, 0), ORDER(1, 0, 0), ORDER(0, 1, 0),
+                                    ORDER(2, 0, 0), ORDER(0, 2, 0), ORDER(1, 2, 0), ORDER(0, 1, 2),
+                                    ORDER(3, 0, 0), ORDER(0, 3, 0), ORDER(1, 3, 0), ORDER(0, 1, 3),
+                                    ORDER(2, 3, 0), ORDER(0, 2, 3), ORDER(1, 2, 3), ORDER(0, 1, 2)};
+    v_store(to, (vec)_mm256_permutevar8x32_epi32((__m256i)a, (__m256i)orders[v_bits(m)]));
 #else
     UNROLL for (int lane = 0; lane < LANES; lane++) {
         *to = a[lane];
@@ -45,8 +60,12 @@ INLINE vec v_lanes(void) {
 INLINE int64_t integer_in(double biased) { return rbm_bits(biased) - rbm_bits(INTEGER_BIAS); }
 
 INLINE vec v_floor(vec a) {
+#if LANES == 4
+    return _mm256_floor_pd(a);
+#else
     vec nearest = (a + INTEGER_BIAS) - INTEGER_BIAS;
     return nearest - v_select(v_less(a, nearest), v_all(1), v_all(0));
+#endif
 }
 
 /* Exchanges each lane with the one `distance` away. */
@@ -124,6 +143,12 @@ INLINE void c_gather_four(const double *base, const int64_t *at, cvec row[4]) {
                         _mm512_shuffle_f64x2(c[2 * k + 1], c[2 * k + 5], 0x88)};
         row[k + 2] = (cvec){_mm512_shuffle_f64x2(c[2 * k], c[2 * k + 4], 0xdd),
                             _mm512_shuffle_f64x2(c[2 * k + 1], c[2 * k + 5], 0xdd)};
+    }
+#elif LANES == 4
+    UNROLL for (int k = 0; k < 4; k++, base += 2) {
+        const vec even = _mm256_loadu2_m128d(base + at[2], base + at[0]),
+                  odd = _mm256_loadu2_m128d(base + at[3], base + at[1]);
+        row[k] = (cvec){_mm256_unpacklo_pd(even, odd), _mm256_unpackhi_pd(even, odd)};
     }
 #else
     UNROLL for (int k = 0; k < 4; k++) {

@@ -47,9 +47,15 @@ rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t coun
     if (!all->n_rays)
         return part;
     int64_t ring = first * all->n_rays;
-    return (rbm_bundles){part.centres,         all->n_rays,           all->offset_x + ring,
-                         all->offset_y + ring, all->reach + first,    all->change_x + ring,
-                         all->change_y + ring, all->closeness + first};
+    return (rbm_bundles){.centres = part.centres,
+                         .n_rays = all->n_rays,
+                         .offset_x = all->offset_x + ring,
+                         .offset_y = all->offset_y + ring,
+                         .reach = all->reach + first,
+                         .change_x = all->change_x + ring,
+                         .change_y = all->change_y + ring,
+                         .closeness = all->closeness + first,
+                         .fourfold = all->fourfold};
 }
 
 rbm_bundles rbm_bundles_lay(int64_t count, int64_t n_rays, double *block) {

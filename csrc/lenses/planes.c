@@ -46,14 +46,14 @@ rbm_status rbm_planes_follow(const rbm_lens *lens, const rbm_bundles *b, const r
     const rbm_flight centres = take_off(count, b->centres.x, b->centres.y, &block);
     const rbm_flight rings = take_off(count * b->n_rays, b->offset_x, b->offset_y, &block);
     const rbm_bundles there = {
-        {count, centres.at[0], centres.at[1], centres.kick[0], centres.kick[1]},
-        b->n_rays,
-        rings.at[0],
-        rings.at[1],
-        block,
-        rings.kick[0],
-        rings.kick[1],
-        block + count};
+        .centres = {count, centres.at[0], centres.at[1], centres.kick[0], centres.kick[1]},
+        .n_rays = b->n_rays,
+        .offset_x = rings.at[0],
+        .offset_y = rings.at[1],
+        .reach = block,
+        .change_x = rings.kick[0],
+        .change_y = rings.kick[1],
+        .closeness = block + count};
     /* An Einstein radius depends on where the source is, so each stop has its own closeness. */
     double *closeness = block + 2 * count;
     memset(there.closeness, 0,

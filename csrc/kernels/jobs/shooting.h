@@ -12,53 +12,74 @@ static void lay_patches(const double *patch_x, const double *patch_y, double x0,
     }
 }
 
-/* At hundreds of rays to a pixel, a patch mostly lands on the four pixels around one corner. Then
- * comparisons with that corner count its rays, and none needs an address of its own. */
+/* At hundreds of rays to a pixel, a square of rays mostly lands on the four pixels around one
+ * corner. Then comparisons with that corner count its rays, and none needs an address of its own.
+ */
 
-/* The pixel corner nearest to where the middle of a patch lands, along one axis. */
-INLINE double nearest_corner(const double *x, const double *alpha, double low, double per_length) {
-    const int a = 15, b = 48; /* the two rays nearest to the middle, in Z order */
+/* The pixel corner nearest to where the middle of a square of `size` rays lands, along one axis. */
+INLINE double nearest_corner(const double *x, const double *alpha, const int size, double low,
+                             double per_length) {
+    const int a = size / 4 - 1, b = size / 4 * 3; /* the two rays nearest to it, in Z order */
     double u = ((x[a] - alpha[a] + (x[b] - alpha[b])) / 2 - low) * per_length;
-    return fabs(u) < 1e15 ? (double)(int64_t)(u + copysign(0.5, u)) : 0;
+    return fabs(u) < 1e15 ? (u + INTEGER_BIAS) - INTEGER_BIAS : 0;
 }
 
-/* The four counts as the digits of a number in base 128, or 0 if a ray strays further. */
-INLINE double count_around(const rbm_rays *r, int64_t at, const rbm_counter *counter,
-                           const double *corner) {
-    const vec shift_x = v_all(counter->x_min * counter->per_x + corner[0]);
-    const vec shift_y = v_all(counter->y_min * counter->per_y + corner[1]);
-    vec digits = v_all(0), farthest = digits, poison = digits;
-    UNROLL for (int i = 0; i < RBM_PATCH; i += LANES) {
-        cvec y = c_sub(c_load(r->x, r->y, at + i), c_load(r->alpha_x, r->alpha_y, at + i));
-        vec du = y.re * counter->per_x - shift_x, dv = y.im * counter->per_y - shift_y;
-        digits += v_select(v_less(du, v_all(0)), v_all(1), v_all(128)) *
-                  v_select(v_less(dv, v_all(0)), v_all(1), v_all(128 * 128));
-        farthest = v_max(farthest, v_max(v_abs(du), v_abs(dv)));
-        poison += du * dv; /* v_max loses a NaN, and this keeps it */
+INLINE void find_corners(const rbm_rays *r, int64_t at, const int size, int64_t squares,
+                         const rbm_counter *counter, double (*corner)[2]) {
+    for (int64_t k = 0; k < squares; k++, at += size) {
+        corner[k][0] =
+            nearest_corner(r->x + at, r->alpha_x + at, size, counter->x_min, counter->per_x);
+        corner[k][1] =
+            nearest_corner(r->y + at, r->alpha_y + at, size, counter->y_min, counter->per_y);
     }
-    return v_bits(v_less(farthest + 0 * poison, v_all(1))) == (1u << LANES) - 1 ? v_sum(digits) : 0;
 }
 
-/* Each stage is a long chain, so several patches go through one before any starts the next. */
+/* Counts a square's rays on the four pixels around `corner`, unless one strays further. */
+INLINE bool count_around(const rbm_rays *r, int64_t at, const int size, const double *corner,
+                         rbm_counter *counter) {
+    /* In half pixels, so that a stray, or a NaN, is known by the top bit of its exponent. */
+    const double per_x = 2 * counter->per_x, per_y = 2 * counter->per_y;
+    const vec shift_x = v_all(counter->x_min * per_x + 2 * corner[0]);
+    const vec shift_y = v_all(counter->y_min * per_y + 2 * corner[1]);
+    uint64_t left = 0, below = 0;
+    uvec bits = {0};
+    _Pragma("GCC unroll 4") for (int i = 0; i < size; i += LANES) {
+        cvec y = c_sub(c_load(r->x, r->y, at + i), c_load(r->alpha_x, r->alpha_y, at + i));
+        vec du = y.re * per_x - shift_x, dv = y.im * per_y - shift_y;
+        left = left << LANES | v_bits(v_less(du, v_all(0)));
+        below = below << LANES | v_bits(v_less(dv, v_all(0)));
+        bits |= (uvec)du | (uvec)dv;
+    }
+    if (!v_every(v_less(v_abs((vec)bits), v_all(2))))
+        return false;
+    const uint64_t all = UINT64_MAX >> (64 - size);
+    UNROLL for (int k = 0; k < 4; k++) rbm_counter_add(
+        counter, (int64_t)corner[0] - 1 + k % 2, (int64_t)corner[1] - 1 + k / 2,
+        (uint64_t)__builtin_popcountll((k % 2 ? left ^ all : left) & (k / 2 ? ~below : below)));
+    return true;
+}
+
+/* For a patch that is stretched over more pixels: by quarters, or else ray by ray. */
+INLINE void count_stretched(const rbm_rays *r, int64_t at, rbm_counter *counter) {
+    enum { QUARTER = RBM_PATCH / 4 };
+    double corner[4][2];
+    find_corners(r, at, QUARTER, 4, counter, corner);
+    for (int k = 0; k < 4; k++, at += QUARTER)
+        if (!count_around(r, at, QUARTER, corner[k], counter))
+            for (int64_t i = at; i < at + QUARTER; i++)
+                rbm_counter_add_ray(counter, r->x[i] - r->alpha_x[i], r->y[i] - r->alpha_y[i]);
+}
+
+/* Finding a corner is a long chain, so those of several patches are found first. */
 static void collect(const rbm_rays *rays, rbm_counter *restrict counter) {
     enum { TOGETHER = 8 };
     const rbm_rays r = *rays;
     for (int64_t first = 0; first < r.count; first += TOGETHER * RBM_PATCH) {
         const int64_t patches = rbm_min(TOGETHER, (r.count - first) / RBM_PATCH);
-        double corner[TOGETHER][2], digits[TOGETHER];
-        for (int64_t p = 0, at = first; p < patches; p++, at += RBM_PATCH) {
-            corner[p][0] = nearest_corner(r.x + at, r.alpha_x + at, counter->x_min, counter->per_x);
-            corner[p][1] = nearest_corner(r.y + at, r.alpha_y + at, counter->y_min, counter->per_y);
-        }
-        for (int64_t p = 0; p < patches; p++)
-            digits[p] = count_around(&r, first + p * RBM_PATCH, counter, corner[p]);
-        for (int64_t p = 0, at = first; p < patches; p++, at += RBM_PATCH) {
-            const int64_t counts = (int64_t)digits[p];
-            UNROLL for (int k = 0; k < 4; k++) rbm_counter_add(
-                counter, (int64_t)corner[p][0] - 1 + k % 2, (int64_t)corner[p][1] - 1 + k / 2,
-                (uint64_t)(counts >> 7 * k & 127));
-            for (int64_t i = at; !counts && i < at + RBM_PATCH; i++)
-                rbm_counter_add_ray(counter, r.x[i] - r.alpha_x[i], r.y[i] - r.alpha_y[i]);
-        }
+        double corner[TOGETHER][2];
+        find_corners(&r, first, RBM_PATCH, patches, counter, corner);
+        for (int64_t p = 0, at = first; p < patches; p++, at += RBM_PATCH)
+            if (!count_around(&r, at, RBM_PATCH, corner[p], counter))
+                count_stretched(&r, at, counter);
     }
 }
