@@ -15,9 +15,10 @@ enum {
 };
 
 /* The estimated error allowed to a fan at one cell to a pixel, tuned for a median pixel error of
- * 6e-4. Bright fans get more, since a pixel averages over many of them; faint ones cover pixels
- * whole. */
-static const double for_bright = 0.013, for_critical = 0.006, for_faint = 0.001;
+ * 5e-4. It grows with the fan's density up to a limit, since a pixel averages over many bright
+ * fans, while faint ones cover pixels whole. */
+static const double for_faintest = 0.0004, per_density = 0.05;
+static const double for_bright = 0.024, for_critical = 0.006;
 /* Where lensing is weak, the same error would show as a magnification below 1. */
 static const double for_weak = 0.003;
 /* A fan is dropped if a lens hidden in it could put no more than this squared on the map. */
@@ -85,6 +86,7 @@ static rbm_status trace_points(const job *self, int worker, int64_t count) {
 typedef enum { DROP, DRAW, SPLIT } fate;
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
+static inline double smaller(double a, double b) { return a < b ? a : b; }
 
 static inline fate fate_of(const job *self, const rbm_fan *fan, const rbm_fan_shape *shape,
                            int level, double scale) {
@@ -115,10 +117,10 @@ static inline fate fate_of(const job *self, const rbm_fan *fan, const rbm_fan_sh
     const bool faint = density < 0.1, critical = shape->folded && !faint;
     const bool weak = fabs(flux - shape->area) < 0.03 * flux;
     const double error = density * shape->bend / larger(1, shape->area / (2 * length + 1e-300));
-    const double allowed = self->fineness * (faint      ? for_faint
-                                             : critical ? for_critical
-                                             : weak     ? for_weak
-                                                        : for_bright);
+    const double allowed =
+        self->fineness * smaller(for_faintest + per_density * density, critical ? for_critical
+                                                                       : weak   ? for_weak
+                                                                                : for_bright);
     const int coarsest = faint ? 0 : BASE_LEVEL + critical;
     if (level < LEVELS - 1 && (level < coarsest || error > allowed))
         return SPLIT;
