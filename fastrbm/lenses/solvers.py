@@ -26,8 +26,8 @@ class Request:
 # Wider vectors speed the direct sum up more than the tree. bench/test_multipole.py checks these.
 _TREE_COSTS = {
     "avx512": (300, 95, 5, 570, 130),
-    "avx2": (165, 55, 5, 270, 55),
-    "baseline": (70, 36, 3, 120, 33),
+    "avx2": (250, 80, 5, 750, 115),
+    "baseline": (90, 52, 3, 250, 45),
 }
 
 
@@ -52,5 +52,5 @@ def tolerance(
     # An aperture needs the tree either way. Surveys and maps ignore one that is there already, so
     # that their results never depend on earlier calls.
     if not limited and not (request.job == "array" and request.tol in built):
-        cost += to_build[request.n_rays > 0] * n_lenses + 1500 * each
+        cost += to_build[request.n_rays > 0] * n_lenses + 700 * each
     return request.tol if cost < work * size else 0.0

@@ -108,10 +108,11 @@ def test_run_through_the_tree_resumes_in_the_middle_of_an_ordered_span(tmp_path,
     assert_same(tree_run(checkpoint=tmp_path / "c.h5"), resumed)
 
 
-def test_checkpoint_of_format_1_still_resumes(tmp_path):
+def test_checkpoint_of_format_1_still_resumes(isa, tmp_path):
     old = shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path)
     assert 0 < rbm.load(old).summary()["n_traced"] < 400_000
-    assert_same(tree_run(checkpoint=old), tree_run(seed=1))
+    # Near a critical curve μ magnifies rounding, which differs from one CPU to the next.
+    assert_same(tree_run(x_cut=2, checkpoint=old), tree_run(x_cut=2, seed=1))
 
 
 @pytest.mark.parametrize(
