@@ -15,6 +15,7 @@ INLINE bool v_any(vmask m) { return v_bits(m) != 0; }
 INLINE bool v_every(vmask m) { return v_bits(m) == (1u << LANES) - 1; }
 INLINE vec v_abs(vec a) { return (vec)((uvec)a & (uint64_t)INT64_MAX); }
 
+/* Dividing by zero may give NaN, as v_reciprocal may. */
 INLINE vec v_divide(vec a, vec b) { return LANES == 8 ? a * v_reciprocal(b) : a / b; }
 
 INLINE vec v_load(const double *from) {

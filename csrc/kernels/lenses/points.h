@@ -19,10 +19,6 @@ INLINE vec in_aperture(const rbm_catalogue *lenses, vec uu, vec a) {
     return v_select(v_less(v_all(lenses->aperture * lenses->aperture), uu), v_all(0), a);
 }
 
-INLINE vec points_strength(const rbm_catalogue *lenses, int64_t j, vec uu) {
-    return in_aperture(lenses, uu, v_divide(v_all(lenses->column[RBM_MASS][j]), uu));
-}
-
 /* Adds the deflections of lenses `first` to `end` to one vector of rays. */
 INLINE void points_deflect_one(const rbm_catalogue *lenses, int64_t first, int64_t end,
                                const rbm_rays *r, int64_t at) {
@@ -30,7 +26,8 @@ INLINE void points_deflect_one(const rbm_catalogue *lenses, int64_t first, int64
     cvec alpha = c_all(0, 0);
     for (int64_t j = first; j < end; j++) {
         const cvec u = points_separation(lenses, j, x);
-        alpha = c_add(alpha, c_scale(u, points_strength(lenses, j, c_norm(u))));
+        const vec uu = c_norm(u), strength = v_divide(v_all(lenses->column[RBM_MASS][j]), uu);
+        alpha = c_add(alpha, c_scale(u, in_aperture(lenses, uu, strength)));
     }
     c_accumulate(r->alpha_x, r->alpha_y, at, alpha);
 }
@@ -72,13 +69,14 @@ static void points_deflect(const rbm_catalogue *catalogue, const rbm_rays *rays)
     }
 }
 
-/* Lens j's exact change at every ring ray of the bundles from `i` on. */
-static void points_change_exactly(const rbm_catalogue *lenses, int64_t j,
-                                  const rbm_bundles *bundles, int64_t i) {
+/* Lens j's exact change at every ring ray of the bundles from `i` on. Returns their closeness to
+ * it, which a true division makes infinite for a hit. */
+static vec points_change_exactly(const rbm_catalogue *lenses, int64_t j, const rbm_bundles *bundles,
+                                 int64_t i) {
     const rbm_bundles b = *bundles;
     const cvec u = points_separation(lenses, j, c_load(b.centres.x, b.centres.y, i));
     const vec uu = c_norm(u), reach = v_load(b.reach + i),
-              strength = points_strength(lenses, j, uu);
+              strength = in_aperture(lenses, uu, lenses->column[RBM_MASS][j] / uu);
     /* A ring around a point mass is no image of anything. */
     const vec rim = v_select(v_less(v_all(0), strength), reach * reach * RIM_MARGIN, v_all(0));
     const cvec alpha = c_scale(u, v_select(v_less(uu, rim), v_all(NAN), strength));
@@ -88,8 +86,10 @@ static void points_change_exactly(const rbm_catalogue *lenses, int64_t j,
         c_store(b.change_x, b.change_y, at,
                 c_mul_add(alpha, ratio, c_load(b.change_x, b.change_y, at)));
     }
+    return strength;
 }
 
+/* `limited` says that there is an aperture, and is known when compiling. */
 INLINE void points_change_all(const rbm_catalogue *catalogue, const rbm_bundles *bundles,
                               const bool limited) {
     enum { AT_ONCE = 32 };
@@ -113,13 +113,14 @@ INLINE void points_change_all(const rbm_catalogue *catalogue, const rbm_bundles 
                           inverse = limited ? in_aperture(&lenses, uu[j], whole) : whole,
                           strength = lenses.column[RBM_MASS][first + j] * inverse;
                 total = c_add(total, c_scale(u, strength));
-                closeness = v_max(closeness, strength);
+                closeness = v_max(strength, closeness);
                 least = v_min(least, uu[j]);
                 v[j] = c_scale(u, reach * inverse);
             }
             for (int64_t j = 0; too_near_for(MOMENTS, least, reach) && j < count; j++)
                 if (too_near_for(MOMENTS, uu[j], reach)) {
-                    points_change_exactly(catalogue, first + j, bundles, i);
+                    closeness =
+                        v_max(points_change_exactly(catalogue, first + j, bundles, i), closeness);
                     v[j] = c_all(0, 0);
                 }
             moments_add(&m, v, lenses.column[RBM_MASS] + first, count, least, reach);
