@@ -22,7 +22,9 @@ def test_tiny_distant_bundle_keeps_its_tiny_magnification(isa):
 
 
 @pytest.mark.parametrize("radius", [1e-10, 1e-6, 1e-3, 0.01, 0.1, 0.5])
-@pytest.mark.parametrize(("n_lenses", "n_rays"), [(1, 8), (3, 5), (12, 4), (12, 6), (30, 8)])
+@pytest.mark.parametrize(
+    ("n_lenses", "n_rays"), [(1, 8), (3, 5), (12, 4), (12, 6), (30, 8), (35, 12)]
+)
 def test_accepted_bundles_match_the_polygon_in_extended_precision(isa, radius, n_lenses, n_rays):
     rng = np.random.default_rng(n_lenses)
     masses = 10 ** rng.uniform(-2, 0.5, n_lenses)
