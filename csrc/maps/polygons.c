@@ -17,8 +17,8 @@ enum {
 /* The estimated error allowed to a fan at one cell to a pixel, tuned for a median pixel error of
  * 5e-4. It grows with the fan's density up to a limit, since a pixel averages over many bright
  * fans, while faint ones cover pixels whole. */
-static const double for_faintest = 0.0004, per_density = 0.05;
-static const double for_bright = 0.024, for_critical = 0.006;
+static const double for_faintest = 0.0003, per_density = 0.06;
+static const double for_bright = 0.018, for_critical = 0.006;
 /* Where lensing is weak, the same error would show as a magnification below 1. */
 static const double for_weak = 0.003;
 /* A fan is dropped if a lens hidden in it could put no more than this squared on the map. */
