@@ -42,20 +42,19 @@ rbm_status rbm_deflect_by_change(const rbm_lens *lens, const rbm_rays *rays) {
 
 rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t count) {
     const rbm_rays *c = &all->centres;
-    rbm_bundles part = {
-        .centres = {count, c->x + first, c->y + first, c->alpha_x + first, c->alpha_y + first}};
+    rbm_bundles part = *all;
+    part.centres =
+        (rbm_rays){count, c->x + first, c->y + first, c->alpha_x + first, c->alpha_y + first};
     if (!all->n_rays)
         return part;
-    int64_t ring = first * all->n_rays;
-    return (rbm_bundles){.centres = part.centres,
-                         .n_rays = all->n_rays,
-                         .offset_x = all->offset_x + ring,
-                         .offset_y = all->offset_y + ring,
-                         .reach = all->reach + first,
-                         .change_x = all->change_x + ring,
-                         .change_y = all->change_y + ring,
-                         .closeness = all->closeness + first,
-                         .fourfold = all->fourfold};
+    const int64_t ring = rbm_ring_start(all, first);
+    part.offset_x += ring;
+    part.offset_y += ring;
+    part.change_x += ring;
+    part.change_y += ring;
+    part.reach += first;
+    part.closeness += first;
+    return part;
 }
 
 rbm_bundles rbm_bundles_lay(int64_t count, int64_t n_rays, double *block) {

@@ -46,7 +46,7 @@ INLINE bool points_deflect_two(const rbm_catalogue *lenses, int64_t first, int64
         of_x = c_add(of_x, c_scale(u, ww * shared));
         of_y = c_add(of_y, c_scale(w, uu * shared));
     }
-    /* A quotient that underflows gives a deflection below 1e-96. */
+    /* A quotient that underflows gives a deflection below 1e-96. Times 0, an infinity is NaN. */
     const vec size = v_abs(of_x.re) + v_abs(of_x.im), other = v_abs(of_y.re) + v_abs(of_y.im);
     if (!v_every(v_less(0 * (size + other) + 1e-80, v_min(size, other))))
         return false;

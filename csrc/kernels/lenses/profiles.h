@@ -83,8 +83,7 @@ INLINE void profile_deflect(const rbm_catalogue *lenses, int64_t j, const rbm_ra
     for (; i < r->count; i += LANES) {
         const cvec u = points_separation(lenses, j, c_load(r->x, r->y, i));
         const vec uu = c_norm(u), mean = profile_mean(lenses, j, uu, profile);
-        const vmask left_out = v_less(v_all(lenses->aperture * lenses->aperture), uu);
-        c_accumulate(r->alpha_x, r->alpha_y, i, c_scale(u, v_select(left_out, v_all(0), mean)));
+        c_accumulate(r->alpha_x, r->alpha_y, i, c_scale(u, in_aperture(lenses, uu, mean)));
     }
 }
 
@@ -92,15 +91,13 @@ INLINE void profile_sum(const rbm_catalogue *catalogue, const rbm_bundles *bundl
                         const rbm_profile profile) {
     const rbm_catalogue lenses = *catalogue;
     const rbm_bundles b = *bundles;
-    const vec aperture2 = v_all(lenses.aperture * lenses.aperture), none = v_all(0);
     /* Rays are innermost: they are independent, so their long chains overlap. */
     for (int64_t j = 0; j < lenses.count; j++) {
         profile_deflect(&lenses, j, &b.centres, profile);
         for (int64_t i = 0; b.n_rays && i < b.centres.count; i += LANES) {
             const cvec u = points_separation(&lenses, j, c_load(b.centres.x, b.centres.y, i));
             const vec uu = c_norm(u), mean = profile_mean(&lenses, j, uu, profile);
-            const vmask left_out = v_less(aperture2, uu);
-            vec closeness = v_select(left_out, none, column_of(&lenses, RBM_EINSTEIN, j) / uu);
+            vec closeness = in_aperture(&lenses, uu, column_of(&lenses, RBM_EINSTEIN, j) / uu);
             v_store(b.closeness + i, v_max(closeness, v_load(b.closeness + i)));
             for (int64_t k = 0, at = rbm_ring_start(&b, i); k < b.n_rays; k++, at += RBM_PACKET) {
                 const cvec d = c_load(b.offset_x, b.offset_y, at), w = c_add(u, d);
@@ -110,8 +107,8 @@ INLINE void profile_sum(const rbm_catalogue *catalogue, const rbm_bundles *bundl
                 /* From next to a cusp, g falls so far that the sum above has lost it. */
                 if (v_any(v_less(v_abs(there), 0.01 * v_abs(mean))))
                     there = profile_mean(&lenses, j, ww, profile);
-                cvec change = c_add(c_scale(d, v_select(left_out, none, there)),
-                                    c_scale(u, v_select(left_out, none, rise)));
+                cvec change = c_add(c_scale(d, in_aperture(&lenses, uu, there)),
+                                    c_scale(u, in_aperture(&lenses, uu, rise)));
                 c_accumulate(b.change_x, b.change_y, at, change);
             }
         }
