@@ -31,7 +31,7 @@ class BuildWithCore(build_ext):
     def run(self) -> None:
         self.force = True  # The core's files are not among the extensions' own sources.
         super().run()
-        package = Path(self.get_ext_fullpath("fastrbm._core")).parent
+        package = Path(self.get_ext_fullpath("fastrbm.capi")).parent
         for folder, source in [("include", HEADER), ("lib", Path(self.build_temp, LIBRARY))]:
             (package / folder).mkdir(exist_ok=True)
             (package / folder / source.name).unlink(missing_ok=True)
@@ -43,7 +43,7 @@ class BuildWithCore(build_ext):
         self.link_library(objects)
         openmp = ["-fopenmp"] if self.has_openmp() else []
         for extension in self.extensions:
-            threads = openmp if extension.name == "fastrbm._core" else []
+            threads = openmp if extension.name == "fastrbm.core.extension" else []
             extension.extra_objects = objects
             extension.extra_compile_args = ["-fvisibility=hidden", *threads]
             # A module keeps to its own copy of the core, even if the host has loaded another.
@@ -83,8 +83,8 @@ class BuildWithCore(build_ext):
 
 
 modules = [
-    Extension(f"fastrbm.{name}", [f"fastrbm/{name}.pyx"], include_dirs=INCLUDE, libraries=["m"])
-    for name in ("_core", "capi")
+    Extension(name, [name.replace(".", "/") + ".pyx"], include_dirs=INCLUDE, libraries=["m"])
+    for name in ("fastrbm.core.extension", "fastrbm.capi")
 ]
 setup(
     version=re.findall(r'#define RBM_VERSION "(.+)"', HEADER.read_text())[0],

@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. The modules behind them may be 
 """
 
 try:
-    from fastrbm._core import VERSION as __version__
+    from fastrbm.core.extension import VERSION as __version__
 except ModuleNotFoundError as error:
     raise ImportError(
         f"{__path__[0]} is a source tree that has not been compiled; "

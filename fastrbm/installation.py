@@ -5,14 +5,18 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fastrbm import _core
+from fastrbm.core import extension
 
 _EXTRAS = {"matplotlib": "plot", "astropy": "astro", "mpi4py": "mpi"}
 
 
 def build_info() -> dict[str, Any]:
     """The version, instruction set, OpenMP support, compiler and default number of threads."""
-    return {"version": _core.VERSION, **_core.build(), "threads": _core.default_threads()}
+    return {
+        "version": extension.VERSION,
+        **extension.build(),
+        "threads": extension.default_threads(),
+    }
 
 
 def get_include() -> str:

@@ -4,12 +4,12 @@
 
 #include "team.h"
 
-/* One turned and shifted copy of the box. Across, up and along the line of sight, a particle is at
- * position[axis] * scale + shift, in box lengths and modulo 1. All are doubles, to make one array.
- */
+/* One rotated and shifted copy of the box. Across, up and along the line of sight (k = 0, 1, 2), a
+ * particle is at position[axes[k]] * scales[k] + shifts[k], in box lengths and modulo 1. */
 typedef struct rbm_copy {
-    double axis[3], scale[3], shift[3];
-    double first_slab, n_slabs;
+    int axes[3];
+    double scales[3], shifts[3];
+    int64_t first_slab, n_slabs;
 } rbm_copy;
 
 typedef struct rbm_projection {

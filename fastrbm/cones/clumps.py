@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats
 from fastrbm.cones.boxes import Halos
 from fastrbm.cones.slabs import Copy, Slab
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.points import PointMasses
@@ -42,8 +43,8 @@ class Repeated(Lens):
     def _least_kappa(self) -> float:
         return self.cell._least_kappa
 
-    def _native(self, request: Request) -> _core.Handle:
-        return _core.repeated(self.cell._native(request), self.period)
+    def _native(self, request: Request) -> extension.Handle:
+        return extension.repeated(self.cell._native(request), self.period)
 
     def _outline(self, scale: float) -> Outline:
         raise ValueError(

@@ -8,13 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats, PathLike
 from fastrbm.cones import clumps, projection, slabs
 from fastrbm.cones.boxes import Box, Halos, Snapshot, mean_density, plain
 from fastrbm.cones.gadget import read_snapshots
 from fastrbm.cones.rockstar import is_rockstar, read_rockstar
 from fastrbm.cones.slabs import Copy, Slab
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.beams import Beams
 from fastrbm.lenses.grids import MassGrid
@@ -182,7 +183,7 @@ class ConeRecord(Lens):
     def __init__(self, recipe: dict[str, Any], z_source: float) -> None:
         self._set(recipe=recipe, z_source=z_source)
 
-    def _native(self, request: Request) -> _core.Handle:
+    def _native(self, request: Request) -> extension.Handle:
         raise ValueError("results keep only a cone's recipe; make the LightCone again from that")
 
     def __repr__(self) -> str:

@@ -4,10 +4,11 @@ import warnings
 
 import numpy as np
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats
 from fastrbm.cones.boxes import Snapshot, mean_density
 from fastrbm.cones.slabs import Copy
+from fastrbm.core import extension
 
 
 def project(
@@ -22,8 +23,12 @@ def project(
     axes, signs = [copy.axes for copy in copies], np.array([copy.signs for copy in copies])
     total = 0.0
     for positions, side, masses in snapshot._chunks():
-        # The layout of rbm_copy, in csrc/cones/project.h.
-        turns = np.column_stack([axes, signs / side, shifts, np.cumsum(counts) - counts, counts])
+        turns = [
+            ([int(k) for k in a], list(s / side), list(shift), int(first), int(n))
+            for a, s, shift, first, n in zip(
+                axes, signs, shifts, np.cumsum(counts) - counts, counts, strict=True
+            )
+        ]
         positions = np.require(
             positions, np.float32 if positions.dtype == np.float32 else float, ["C", "A"]
         )
@@ -33,11 +38,11 @@ def project(
             if not np.isfinite(total):
                 raise ValueError("a particle's mass is not finite")
             one = 0.0 if each.ndim else float(each)
-            _core.project(
+            extension.project(
                 positions,
                 each if each.ndim else None,
                 one,
-                turns[share].copy(),
+                turns[share],
                 ends,
                 grids,
                 threads,
@@ -57,7 +62,7 @@ def smoothed_contrast(masses: Floats, side: float, smoothing: float, threads: in
     """The surface density less its mean, under a Gaussian and without the blur of cloud-in-cell."""
     from scipy import fft
 
-    n, workers = len(masses), threads or _core.default_threads()
+    n, workers = len(masses), threads or extension.default_threads()
     across, up = (
         np.exp(-0.5 * (2 * np.pi * f * n / side * smoothing) ** 2) / np.sinc(f) ** 2
         for f in (fft.rfftfreq(n), fft.fftfreq(n))

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from fastrbm import _core
 from fastrbm.arguments import PathLike
 from fastrbm.cones.statistics import ConeHistograms
+from fastrbm.core import extension
 from fastrbm.files import exports
 from fastrbm.files.atomic import replacing
 from fastrbm.histograms.checkpoint import Checkpoint
@@ -59,7 +59,7 @@ def write_hdf5(result: Any, path: PathLike) -> None:
 
     from fastrbm.files.records import write_record
 
-    header = {"format": "fastrbm", "format_version": FORMAT_VERSION, "version": _core.VERSION}
+    header = {"format": "fastrbm", "format_version": FORMAT_VERSION, "version": extension.VERSION}
     derived = {name: getattr(result, name) for name in _FOR_OTHER_READERS.get(type(result), ())}
     # This version of HDF5's own format puts a checksum on every piece of metadata.
     with (
@@ -122,6 +122,6 @@ def _refusal(header: Any) -> str | None:
     if header["format_version"] > FORMAT_VERSION:
         return (
             f"has format version {header['format_version']}, newer than the {FORMAT_VERSION} that "
-            f"fastrbm {_core.VERSION} reads; upgrade fastrbm"
+            f"fastrbm {extension.VERSION} reads; upgrade fastrbm"
         )
     return None

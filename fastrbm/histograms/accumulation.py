@@ -45,8 +45,11 @@ def accumulate(
 
     def tally_of(share: range) -> Tallies:
         rows = np.empty((len(share), len(edges), width))
-        survey.native.survey(
-            survey.field, survey.parameters, beams, edges, stops, share.start, rows, survey.threads
+        p = survey.parameters
+        sources = [(beam.empty, beam.floor, e) for beam, e in zip(beams, edges, strict=True)]
+        rules = p["radius"], p["n_rays"], p["x_cut"], p["weight"] == "area"
+        survey.native.tally_bundles(
+            survey.field, *rules, sources, stops, share.start, rows, survey.threads
         )
         return Tallies(map(Tally.from_rows, rows.swapaxes(0, 1)))
 

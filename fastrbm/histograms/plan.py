@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm import _core, analytic, arguments
+from fastrbm import analytic, arguments
 from fastrbm.arguments import Floats, Pair
 from fastrbm.bundles import X_CUT
+from fastrbm.core import extension
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens, prepare
@@ -22,7 +23,7 @@ class Survey:
     lens: Lens
     parameters: dict[str, Any]
     field: dict[str, Any]
-    native: _core.Handle
+    native: extension.Handle
     threads: int
 
     @classmethod

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import PathLike
+from fastrbm.core import extension
 from fastrbm.lenses.beams import Beams
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import SOLVERS, Request
@@ -106,7 +107,7 @@ class Lens:
     def summary(self) -> dict[str, Any]:
         return {"lens": repr(self), "seed": self._seed, "mu_empty": self.mu_empty}
 
-    def _native(self, request: Request) -> _core.Handle:
+    def _native(self, request: Request) -> extension.Handle:
         """This lens in the C core."""
         raise NotImplementedError
 
@@ -193,8 +194,8 @@ class Sum(Lens):
     def _parts(self) -> tuple[Lens, ...]:
         return self.parts
 
-    def _native(self, request: Request) -> _core.Handle:
-        return _core.total([part._native(request) for part in self.parts])
+    def _native(self, request: Request) -> extension.Handle:
+        return extension.total([part._native(request) for part in self.parts])
 
     def _outline(self, scale: float) -> Outline:
         return sum((part._outline(scale) for part in self.parts), Outline())
@@ -206,12 +207,12 @@ class Sum(Lens):
 class Pinned(Lens):
     """A lens whose solver has been chosen once, for all the small calls of one large job."""
 
-    handle: _core.Handle
+    handle: extension.Handle
 
     def __init__(self, lens: Lens, request: Request) -> None:
         self._set(handle=lens._native(request))
 
-    def _native(self, request: Request) -> _core.Handle:
+    def _native(self, request: Request) -> extension.Handle:
         return self.handle
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import Request
@@ -38,7 +39,7 @@ class CustomLens(Lens):
         if hasattr(pointer, "signature") or hasattr(pointer, "argtypes"):
             handle = _c_function(pointer, deflection)
         elif callable(deflection):
-            handle = _core.python_function(lambda x: _checked_call(deflection, x))
+            handle = extension.python_function(lambda x: _checked_call(deflection, x))
         else:
             raise TypeError(f"deflection must be a function, not {type(deflection).__name__}")
         name = getattr(deflection, "__qualname__", type(deflection).__name__)
@@ -70,7 +71,7 @@ class CustomLens(Lens):
         except Exception:
             return self.name
 
-    def _native(self, request: Request | None) -> _core.Handle:
+    def _native(self, request: Request | None) -> extension.Handle:
         if (handle := self.__dict__["_handle"]) is None:
             raise ValueError(
                 f"files hold no code, so {self!r} must be made again from its function"
@@ -110,7 +111,7 @@ def _checked_call(function: Any, x: Floats) -> Floats:
     return alpha
 
 
-def _c_function(pointer: Any, owner: Any) -> _core.Handle:
+def _c_function(pointer: Any, owner: Any) -> extension.Handle:
     from scipy import LowLevelCallable
 
     function = pointer if isinstance(pointer, LowLevelCallable) else LowLevelCallable(pointer)
@@ -120,4 +121,4 @@ def _c_function(pointer: Any, owner: Any) -> _core.Handle:
             "perhaps with a void * last, or returning int"
         )
     capsule = tuple.__getitem__(function, 0)
-    return _core.c_function(capsule, (function, owner), form[1] == "int", bool(form[2]))
+    return extension.c_function(capsule, (function, owner), form[1] == "int", bool(form[2]))

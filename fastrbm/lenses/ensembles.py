@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import Request, tolerance
@@ -26,7 +27,7 @@ class Ensemble(Lens):
     _columns: ClassVar[tuple[str, ...]]
     positions: Floats
     r_lens: float | None
-    _handles: dict[float, _core.Handle]  # by tolerance, with 0 for the direct sum
+    _handles: dict[float, extension.Handle]  # by tolerance, with 0 for the direct sum
 
     def _place(self, positions: ArrayLike, r_lens: float | None) -> tuple[int, ...]:
         """Stores the positions, and gives the shape that the parameters may have."""
@@ -65,13 +66,13 @@ class Ensemble(Lens):
         """How many point masses one lens costs as much as; 0 if the tree cannot serve it."""
         return 0
 
-    def _native(self, request: Request) -> _core.Handle:
+    def _native(self, request: Request) -> extension.Handle:
         work = len(self.positions) * self._pair_cost
         tol = tolerance(request, len(self.positions), work, self._handles, self.r_lens is not None)
         if (handle := self._handles.get(tol)) is None:
             values = [getattr(self, name) for name in self._columns]
             aperture = self.r_lens or 0
-            handle = _core.ensemble(
+            handle = extension.ensemble(
                 self._profile, self.positions, values, aperture, tol, request.threads
             )
             for other in list(self._handles):

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats, Pair
+from fastrbm.core import extension
 from fastrbm.lenses import poisson
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
@@ -28,7 +29,7 @@ class MassGrid(Lens):
     kappa: Floats
     half_width: Pair
     periodic: bool
-    _handle: _core.Handle | None = None
+    _handle: extension.Handle | None = None
 
     def __init__(self, kappa: ArrayLike, *, half_width: ArrayLike, periodic: bool = False) -> None:
         cells = arguments.floats("kappa", kappa)
@@ -58,20 +59,20 @@ class MassGrid(Lens):
     def _peaks_at_empty(self) -> bool:
         return self._empty_kappa == 0
 
-    def _native(self, request: Request) -> _core.Handle:
+    def _native(self, request: Request) -> extension.Handle:
         if (handle := self._handle) is None:
-            workers = request.threads or _core.default_threads()
+            workers = request.threads or extension.default_threads()
             handle = self._repeating(workers) if self.periodic else self._isolated(workers)
             self._set(_handle=handle)
         return handle
 
-    def _repeating(self, workers: int) -> _core.Handle:
+    def _repeating(self, workers: int) -> extension.Handle:
         require_memory(48 * self.kappa.size, repr(self))
         alpha = poisson.periodic_deflection(self.kappa, self._grid.pixel, workers)
-        spline = _core.grid(self._grid, alpha, True, np.empty(0), 0)
-        return _core.total([spline, _core.sheet(self.kappa.mean(), 0, 0)])
+        spline = extension.grid(self._grid, alpha, True, np.empty(0), 0)
+        return extension.total([spline, extension.sheet(self.kappa.mean(), 0, 0)])
 
-    def _isolated(self, workers: int) -> _core.Handle:
+    def _isolated(self, workers: int) -> extension.Handle:
         """The spline reaches out to where the multipole series converges to 1e-10."""
         cell, radius = self._grid.pixel, float(np.hypot(*self.half_width))
         wide, high = (int(n) + _RIM + 3 for n in (1.42 * radius - np.array(self.half_width)) / cell)
@@ -79,7 +80,7 @@ class MassGrid(Lens):
         require_memory(130 * n_pix[0] * n_pix[1], repr(self))
         alpha = poisson.isolated_deflection(self.kappa, cell, (wide, high), workers)
         nodes = Grid.checked(0, cell * n_pix / 2, n_pix)
-        return _core.grid(
+        return extension.grid(
             nodes, alpha, False, poisson.multipole_moments(self.kappa, cell, radius), radius
         )
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import Request
@@ -21,8 +22,8 @@ class Sheet(Lens):
     def _empty_kappa(self) -> float:
         return min(self.kappa, 0.0)
 
-    def _native(self, request: Request) -> _core.Handle:
-        return _core.sheet(self.kappa, 0.0, 0.0)
+    def _native(self, request: Request) -> extension.Handle:
+        return extension.sheet(self.kappa, 0.0, 0.0)
 
     def _outline(self, scale: float) -> Outline:
         return Outline(hessian=self.kappa * np.eye(2))
@@ -40,8 +41,8 @@ class Shear(Lens):
             gamma1=arguments.number("gamma1", gamma1), gamma2=arguments.number("gamma2", gamma2)
         )
 
-    def _native(self, request: Request) -> _core.Handle:
-        return _core.sheet(0.0, self.gamma1, self.gamma2)
+    def _native(self, request: Request) -> extension.Handle:
+        return extension.sheet(0.0, self.gamma1, self.gamma2)
 
     def _outline(self, scale: float) -> Outline:
         return Outline(hessian=np.array([[self.gamma1, self.gamma2], [self.gamma2, -self.gamma1]]))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass
 
-from fastrbm import _core
+from fastrbm.core import extension
 
 SOLVERS = ("auto", "direct", "fmm")
 
@@ -43,7 +43,7 @@ def tolerance(
         return request.tol if request.solver == "fmm" and work else 0.0
     if work < 25 and request.job != "map":
         return 0.0
-    ray, bundle, shot, *to_build = _TREE_COSTS[_core.build()["isa"] or "baseline"]
+    ray, bundle, shot, *to_build = _TREE_COSTS[extension.build()["isa"] or "baseline"]
     each = bundle * (0.75 + request.n_rays / 32) if request.n_rays else ray
     each = (shot if request.job == "map" else each) * (0.55 - 0.05 * math.log10(request.tol))
     size = max(request.size, 8)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastrbm import _core
 from fastrbm.arguments import Floats
+from fastrbm.core import extension
 from fastrbm.maps.grid import Grid, require_room
 from fastrbm.maps.tiling import Tiling
 from fastrbm.runs.ranks import Ranks
@@ -25,11 +25,11 @@ class Polygons:
         # Threads are quickest with a canvas each. If that takes too much memory, they share.
         shape = (1 + parities, grid.n_pix[1] + 2, grid.n_pix[0] + 4)
         affordable = max(2, int(_SPARE_BYTES / (8 * np.prod(shape, dtype=float))))
-        copies = min(threads or _core.default_threads(), affordable)
+        copies = min(threads or extension.default_threads(), affordable)
         require_room(grid, (copies + 1) * shape[0] + parities)
         self.sums = np.zeros((copies, *shape), np.int64)
 
-    def add(self, lens: _core.Handle, tiling: Tiling, first: int, end: int) -> int:
+    def add(self, lens: extension.Handle, tiling: Tiling, first: int, end: int) -> int:
         return lens.map_polygons(tiling, first, end, self.grid, self.sums, self.threads)
 
     def finish(self, ranks: Ranks) -> list[Floats]:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fastrbm import _core
 from fastrbm.arguments import Floats
+from fastrbm.core import extension
 from fastrbm.maps.grid import Grid, require_room
 from fastrbm.maps.tiling import Tiling
 from fastrbm.runs.ranks import Ranks
@@ -25,7 +25,7 @@ class Shooting:
         self.step = ray_lattice(self.density) * grid.pixel
         self.counts = np.zeros(grid.n_pix[::-1], np.uint64)
 
-    def add(self, lens: _core.Handle, tiling: Tiling, first: int, end: int) -> int:
+    def add(self, lens: extension.Handle, tiling: Tiling, first: int, end: int) -> int:
         lens.shoot(tiling, first, end, self.grid, self.counts, self.threads)
         return end - first
 

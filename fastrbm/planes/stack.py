@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastrbm import _core, arguments
+from fastrbm import arguments
 from fastrbm.arguments import Floats
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.solvers import Request
@@ -94,8 +95,8 @@ class MultiPlane(Lens):
     def _least_kappa(self) -> float:
         return self._kappa_through("_least_kappa")
 
-    def _native(self, request: Request) -> _core.Handle:
-        return _core.planes([lens._native(request) for lens in self._parts], self.levers)
+    def _native(self, request: Request) -> extension.Handle:
+        return extension.planes([lens._native(request) for lens in self._parts], self.levers)
 
     def _outline(self, scale: float) -> Outline:
         """Each plane's outline, seen through the smooth parts of the planes in front of it."""

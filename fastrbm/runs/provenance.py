@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fastrbm import _core
+from fastrbm.core import extension
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.beams import reference_mu
 
@@ -14,7 +14,7 @@ class Run:
 
     lens: Lens
     parameters: dict[str, Any]
-    version: str = _core.VERSION
+    version: str = extension.VERSION
 
     def reference(self, beam: str) -> float:
         """The magnification of the "empty" or the "full" beam, as this result states μ."""

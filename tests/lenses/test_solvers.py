@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastrbm as rbm
-from fastrbm import _core
+from fastrbm.core import extension
 
 LAYOUTS = {
     "uniform": lambda rng, n: rng.uniform(-1, 1, (n, 2)),
@@ -115,8 +115,8 @@ def test_histogram_and_map_through_the_tree_are_those_of_the_direct_sum():
 
 
 def test_auto_builds_one_tree_when_it_pays_and_reuses_it(monkeypatch):
-    built, make = [], _core.ensemble
-    monkeypatch.setattr(_core, "ensemble", lambda *args: built.append(args[4]) or make(*args))
+    built, make = [], extension.ensemble
+    monkeypatch.setattr(extension, "ensemble", lambda *args: built.append(args[4]) or make(*args))
     lens, x = rbm.random_field(50_000, half_width=500, seed=1), np.ones((20_000, 2))
     for count in (2, 20_000, 2, 20_000):
         rbm.deflect(lens, x[:count])

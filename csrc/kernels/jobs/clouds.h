@@ -4,7 +4,7 @@ enum { CLOUDS_AT_ONCE = 128 };
 
 /* One coordinate of the copy, from 0 up to 1, or NaN if the position is wild. */
 INLINE vec cloud_place(const void *positions, const rbm_copy *copy, int k, const bool single) {
-    const int axis = (int)copy->axis[k];
+    const int axis = copy->axes[k];
     vec u = v_all(0);
 #if LANES == 8
     vec flat[3];
@@ -19,7 +19,7 @@ INLINE vec cloud_place(const void *positions, const rbm_copy *copy, int k, const
         single ? ((const float *)positions)[3 * lane + axis]
                : ((const double *)positions)[3 * lane + axis];
 #endif
-    u = u * copy->scale[k] + copy->shift[k];
+    u = u * copy->scales[k] + copy->shifts[k];
     return v_select(v_less(v_abs(u), v_all(1024)), v_min(u - v_floor(u), v_all(1 - 0x1p-53)),
                     v_all(NAN));
 }
@@ -43,7 +43,8 @@ INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *tu
                             int64_t high, const bool single) {
     const rbm_projection p = *projection;
     const rbm_copy copy = *turned;
-    const double size = (double)p.n_grid, *ends = p.slab_ends + (int64_t)copy.first_slab;
+    const double size = (double)p.n_grid, *ends = p.slab_ends + copy.first_slab;
+    const double first_slab = (double)copy.first_slab, n_slabs = (double)copy.n_slabs;
     vec wild = v_all(0);
     for (int64_t first = 0; first < p.n_particles; first += CLOUDS_AT_ONCE) {
         deposits d;
@@ -75,16 +76,16 @@ INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *tu
             const vec depth = cloud_place(positions, &copy, 2, single);
             const vec poison = 0 * (across + up + depth);
             wild += poison;
-            for (int64_t s = 0; s < (int64_t)copy.n_slabs; s++)
+            for (int64_t s = 0; s < copy.n_slabs; s++)
                 slab += v_select(v_less(depth, v_all(ends[s])), v_all(0), v_all(1));
             /* Wild particles, those behind the source and spare lanes go to a row in no band. */
-            const vec astray = v_select(v_less(slab, v_all(copy.n_slabs)), poison, v_all(size)) +
+            const vec astray = v_select(v_less(slab, v_all(n_slabs)), poison, v_all(size)) +
                                v_select(v_less(v_lanes(), v_all((double)(p.n_particles - i))),
                                         v_all(0), v_all(size));
             UNROLL for (int k = 0; k < 2; k++) {
                 const vmask ours = v_less(v_abs(rows[k] + astray - 0.5 * (double)(low + high - 1)),
                                           v_all(0.5 * (double)(high - low)));
-                const vec start = ((slab + copy.first_slab) * size + rows[k]) * size + INTEGER_BIAS,
+                const vec start = ((slab + first_slab) * size + rows[k]) * size + INTEGER_BIAS,
                           share = mass * (k ? up : 1.0 - up);
                 v_store_packed(d.left + count, ours, start + left);
                 v_store_packed(d.right + count, ours, start + right);

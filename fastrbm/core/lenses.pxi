@@ -2,7 +2,7 @@
 
 def ensemble(int profile, positions, list values, double r_lens, double tol, int threads):
     cdef Handle made = Handle()
-    cdef Crew crew
+    cdef OpenMPTeam team
     cdef rbm_status status
     cdef rbm_ensemble lenses
     lenses.profile, lenses.count = <rbm_profile>profile, len(positions)
@@ -10,7 +10,7 @@ def ensemble(int profile, positions, list values, double r_lens, double tol, int
     for i in range(3):
         lenses.values[i] = data(values[i] if i < len(values) else None)
     with nogil:
-        status = rbm_ensemble_build(&lenses, muster(&crew, threads), &made.lens)
+        status = rbm_ensemble_build(&lenses, init_team(&team, threads), &made.lens)
     check(status)
     return made
 
@@ -34,7 +34,7 @@ def grid(pixels, alpha, bint periodic, moments, double radius):
     return made
 
 
-cdef Handle combine(list parts, levers):
+cdef Handle combine(list parts, distance_ratios):
     cdef Handle made = Handle()
     cdef rbm_lens **lenses = <rbm_lens **>PyMem_Malloc(len(parts) * sizeof(rbm_lens *))
     if not lenses:
@@ -43,10 +43,10 @@ cdef Handle combine(list parts, levers):
         for i, part in enumerate(parts):
             lenses[i] = (<Handle?>part).lens
             made.calls_python |= (<Handle>part).calls_python
-        if levers is None:
+        if distance_ratios is None:
             check(rbm_sum_create(len(parts), lenses, &made.lens))
         else:
-            check(rbm_planes_create(len(parts), lenses, data(levers), &made.lens))
+            check(rbm_planes_create(len(parts), lenses, data(distance_ratios), &made.lens))
     finally:
         PyMem_Free(lenses)
     made.kept = parts
@@ -64,8 +64,8 @@ def total(list parts):
     return combine(parts, None)
 
 
-def planes(list parts, levers):
-    return combine(parts, levers)
+def planes(list parts, distance_ratios):
+    return combine(parts, distance_ratios)
 
 
 cdef int call_python(
@@ -125,11 +125,11 @@ cdef int call_c(void *context, int64_t count, const double *x, double *alpha) no
 def c_function(capsule, owner, bint has_status, bint has_data):
     """The function in one of SciPy's capsules, which `owner` keeps alive."""
     cdef Handle made = Handle()
-    room = bytearray(sizeof(CFunction))
-    cdef CFunction *f = <CFunction *>data(room)
+    memory = bytearray(sizeof(CFunction))
+    cdef CFunction *f = <CFunction *>data(memory)
     f.pointer = PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
     f.user_data = PyCapsule_GetContext(capsule)
     f.has_status, f.has_data = has_status, has_data
-    made.kept = room, capsule, owner
+    made.kept = memory, capsule, owner
     check(rbm_custom_create(call_c, f, &made.lens))
     return made

@@ -12,14 +12,14 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from fastrbm._csrc cimport *
+from fastrbm.core.csrc cimport *
 
 import os
 import threading
 
 import numpy as np
 
-include "_crew.pxi"
+include "threads.pxi"
 
 cdef extern from *:
     const char *COMPILER "__VERSION__"
@@ -67,9 +67,9 @@ cdef class Handle:
     cdef object kept  # whatever the lens points into
     cdef bint calls_python
 
-    cdef const rbm_team *team(self, Crew *crew, int threads) noexcept nogil:
+    cdef const rbm_team *init_team(self, OpenMPTeam *team, int threads) noexcept nogil:
         # A Python function stays on the caller's thread, where its exception can be raised.
-        return muster(crew, 1 if self.calls_python else threads)
+        return init_team(team, 1 if self.calls_python else threads)
 
     def __dealloc__(self):
         rbm_lens_destroy(self.lens)
@@ -78,73 +78,73 @@ cdef class Handle:
         return <size_t>self.lens
 
     def trace_rays(self, x, out, bint to_source, int threads):
-        cdef Crew crew
+        cdef OpenMPTeam team
         cdef rbm_status status
         cdef int64_t count = x.size // 2
         cdef double *points = data(x)
         cdef double *result = data(out)
         with nogil:
             status = rbm_trace_rays(
-                self.lens, count, points, to_source, result, self.team(&crew, threads))
+                self.lens, count, points, to_source, result, self.init_team(&team, threads))
         check(status, "x")
 
     def trace_bundles(
         self, centres, double radius, int n_rays, mu, source, source_area, nearest, change,
-        stops, int threads,
+        source_ratios, int threads,
     ):
-        cdef Crew crew
+        cdef OpenMPTeam team
         cdef rbm_status status
         cdef int64_t count = centres.size // 2
-        cdef int64_t n_stops = 0 if stops is None else len(stops)
-        cdef double *levers = data(stops)
+        cdef int64_t n_sources = 0 if source_ratios is None else len(source_ratios)
+        cdef double *ratios = data(source_ratios)
         cdef double *points = data(centres)
         cdef rbm_bundle_results results = rbm_bundle_results(
             data(mu), data(source), data(source_area), data(nearest), data(change))
         with nogil:
             status = rbm_trace_bundles(
-                self.lens, n_stops, levers, count, points, radius, n_rays, &results,
-                self.team(&crew, threads))
+                self.lens, n_sources, ratios, count, points, radius, n_rays, &results,
+                self.init_team(&team, threads))
         check(status, "centres")
 
     def layout(self, int n_rays):
         return rbm_task_size(self.lens, n_rays), rbm_survey_span(self.lens)
 
-    def survey(
-        self, dict field, parameters, list beams, list edges, stops, int64_t first_block, rows,
-        int threads,
+    def tally_bundles(
+        self, dict field, double radius, int n_rays, double x_cut, bint by_area, list sources,
+        source_ratios, int64_t first_block, rows, int threads,
     ):
-        cdef Crew crew
+        """Fills `rows`, [block][source]. Each of `sources` is (mu_empty, mu_floor, edges)."""
+        cdef OpenMPTeam team
         cdef rbm_status status
         cdef int64_t n_blocks = len(rows)
         cdef double *out = data(rows)
-        room = bytearray(len(beams) * sizeof(rbm_rules))
-        cdef rbm_rules *rules = <rbm_rules *>data(room)
-        for i, beam in enumerate(beams):
-            rules[i] = rbm_rules(
-                parameters["x_cut"], beam.empty, beam.floor, parameters["weight"] == "area",
-                len(edges[i]) - 1, data(edges[i]))
+        memory = bytearray(len(sources) * sizeof(rbm_rules))
+        cdef rbm_rules *rules = <rbm_rules *>data(memory)
+        for i, (mu_empty, mu_floor, edges) in enumerate(sources):
+            rules[i] = rbm_rules(x_cut, mu_empty, mu_floor, by_area, len(edges) - 1, data(edges))
         cdef rbm_survey survey
         survey.field, survey.rules = field, rules
-        survey.radius, survey.n_rays = parameters["radius"], parameters["n_rays"]
-        survey.n_stops, survey.stops = 0 if stops is None else len(stops), data(stops)
+        survey.radius, survey.n_rays = radius, n_rays
+        survey.n_stops = 0 if source_ratios is None else len(source_ratios)
+        survey.stops = data(source_ratios)
         with nogil:
             status = rbm_survey_run(
-                self.lens, &survey, first_block, n_blocks, out, self.team(&crew, threads))
+                self.lens, &survey, first_block, n_blocks, out, self.init_team(&team, threads))
         check(status)
 
     def shoot(self, tiling, int64_t first, int64_t end, grid, counts, int threads):
-        cdef Crew crew
+        cdef OpenMPTeam team
         cdef rbm_status status
         cdef rbm_lattice lattice = lattice_of(tiling)
         cdef rbm_pixels pixels = pixels_of(grid)
         cdef uint64_t *out = <uint64_t *>data(counts)
         with nogil:
             status = rbm_shoot(
-                self.lens, &lattice, first, end, &pixels, out, self.team(&crew, threads))
+                self.lens, &lattice, first, end, &pixels, out, self.init_team(&team, threads))
         check(status)
 
     def map_polygons(self, tiling, int64_t first, int64_t end, grid, sums, int threads):
-        cdef Crew crew
+        cdef OpenMPTeam team
         cdef rbm_status status
         cdef rbm_lattice lattice = lattice_of(tiling)
         cdef rbm_pixels pixels = pixels_of(grid)
@@ -154,22 +154,39 @@ cdef class Handle:
         with nogil:
             status = rbm_map_polygons(
                 self.lens, &lattice, first, end, &pixels, n_canvases, n_parities, out, &traced,
-                self.team(&crew, threads))
+                self.init_team(&team, threads))
         check(status)
         return traced
 
 
-def project(positions, masses, double mass, copies, slab_ends, grids, int threads):
-    cdef Crew crew
+cdef rbm_copy copy_of(object description, int64_t total_slabs) except *:
+    cdef rbm_copy copy
+    axes, scales, shifts, copy.first_slab, copy.n_slabs = description
+    for k in range(3):
+        copy.axes[k], copy.scales[k], copy.shifts[k] = axes[k], scales[k], shifts[k]
+        if not 0 <= copy.axes[k] <= 2:
+            raise ValueError(f"an axis of a box copy is {copy.axes[k]}; it must be 0, 1 or 2")
+    if copy.first_slab < 0 or not 0 <= copy.n_slabs <= total_slabs - copy.first_slab:
+        raise ValueError(f"the slabs of a box copy are not among the {total_slabs} that there are")
+    return copy
+
+
+def project(positions, masses, double mass, list copies, slab_ends, grids, int threads):
+    """Adds particles to `grids`. A copy is (axes, scales, shifts, first_slab, n_slabs)."""
+    cdef OpenMPTeam team
     cdef rbm_status status
+    memory = bytearray(len(copies) * sizeof(rbm_copy))
+    cdef rbm_copy *structs = <rbm_copy *>data(memory)
+    for i, description in enumerate(copies):
+        structs[i] = copy_of(description, min(len(slab_ends), len(grids)))
     cdef rbm_projection job = rbm_projection(
         len(positions), data(positions), positions.itemsize == 4, data(masses), mass, len(copies),
-        <rbm_copy *>data(copies), data(slab_ends), grids.shape[2], data(grids))
+        structs, data(slab_ends), grids.shape[2], data(grids))
     with nogil:
-        status = rbm_project(&job, muster(&crew, threads))
+        status = rbm_project(&job, init_team(&team, threads))
     if status == RBM_ERROR_POSITION:
         raise ValueError("a particle's position is not finite, or is far outside the box")
     check(status)
 
 
-include "_lenses.pxi"
+include "lenses.pxi"

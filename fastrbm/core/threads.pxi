@@ -63,67 +63,69 @@ def after_fork():
 os.register_at_fork(before=before_fork, after_in_child=after_fork)
 
 
-ctypedef struct Crew:
-    rbm_team team
+ctypedef struct OpenMPTeam:
+    rbm_team base
     bint by_default, polls
     double next_poll
     rbm_status status
 
 
-cdef int usable_threads(const Crew *crew) noexcept nogil:
+cdef int usable_threads(const OpenMPTeam *team) noexcept nogil:
     # The affinity is read now, since a scheduler or the host may have narrowed it since import.
     cdef int cpus = omp_get_num_procs()
-    return min(crew.team.size, cpus if crew.by_default else max(cpus, OVERSUBSCRIBED))
+    return min(team.base.size, cpus if team.by_default else max(cpus, OVERSUBSCRIBED))
 
 
 cdef rbm_status poll(void *context, int worker) noexcept nogil:
-    cdef Crew *crew = <Crew *>context
+    cdef OpenMPTeam *team = <OpenMPTeam *>context
     cdef double now
-    if worker == 0 and crew.polls and crew.status == RBM_OK:
+    if worker == 0 and team.polls and team.status == RBM_OK:
         now = monotonic_seconds()
-        if now > crew.next_poll:
-            if crew.next_poll and signal_handler_raised():
-                crew.status = RBM_ERROR_CANCELLED
-            crew.next_poll = now + POLL_SECONDS
-    return crew.status
+        if now > team.next_poll:
+            if team.next_poll and signal_handler_raised():
+                team.status = RBM_ERROR_CANCELLED
+            team.next_poll = now + POLL_SECONDS
+    return team.status
 
 
-cdef void work(Crew *crew, rbm_task task, void *job, int64_t index, int worker) noexcept nogil:
+cdef void run_task(
+    OpenMPTeam *team, rbm_task task, void *job, int64_t index, int worker
+) noexcept nogil:
     cdef rbm_status status
-    if poll(crew, worker) == RBM_OK:
+    if poll(team, worker) == RBM_OK:
         status = task(job, index, worker)
         if status != RBM_OK:
-            crew.status = status
+            team.status = status
 
 
 cdef rbm_status run_tasks(void *context, int64_t count, rbm_task task, void *job) noexcept nogil:
     global started_threads
-    cdef Crew *crew = <Crew *>context
+    cdef OpenMPTeam *team = <OpenMPTeam *>context
     cdef int64_t index
-    cdef int workers = 1 if count < 2 else min(usable_threads(crew), count)
+    cdef int workers = 1 if count < 2 else min(usable_threads(team), count)
     if workers == 1:
         for index in range(count):
-            work(crew, task, job, index, 0)
+            run_task(team, task, job, index, 0)
     else:
         started_threads = True
         for index in prange(count, schedule="dynamic", num_threads=workers):
-            work(crew, task, job, index, threadid())
-    return crew.status
+            run_task(team, task, job, index, threadid())
+    return team.status
 
 
-cdef const rbm_team *muster(Crew *crew, int threads) noexcept nogil:
-    """Readies a crew of `threads`, or of OpenMP's default number if that is 0."""
-    crew.team.size = omp_get_max_threads() if threads == 0 or not FASTRBM_OPENMP else threads
-    crew.team.run = run_tasks
-    crew.team.poll = poll
-    crew.team.context = crew
-    crew.by_default = threads == 0
-    crew.polls = PyThread_get_thread_ident() == main_thread
-    crew.next_poll = 0
-    crew.status = RBM_OK
-    if crew.team.size > OVERSUBSCRIBED:
-        crew.team.size = usable_threads(crew)
-    return &crew.team
+cdef const rbm_team *init_team(OpenMPTeam *team, int threads) noexcept nogil:
+    """Sets up a team of `threads`, or of OpenMP's default number if that is 0."""
+    team.base.size = omp_get_max_threads() if threads == 0 or not FASTRBM_OPENMP else threads
+    team.base.run = run_tasks
+    team.base.poll = poll
+    team.base.context = team
+    team.by_default = threads == 0
+    team.polls = PyThread_get_thread_ident() == main_thread
+    team.next_poll = 0
+    team.status = RBM_OK
+    if team.base.size > OVERSUBSCRIBED:
+        team.base.size = usable_threads(team)
+    return &team.base
 
 
 cdef int check(rbm_status status, str name="") except -1:
@@ -141,6 +143,6 @@ cdef int check(rbm_status status, str name="") except -1:
 
 
 def default_threads():
-    cdef Crew crew
-    muster(&crew, 0)
-    return usable_threads(&crew)
+    cdef OpenMPTeam team
+    init_team(&team, 0)
+    return usable_threads(&team)

@@ -34,7 +34,7 @@ cdef extern from "fastrbm.h" nogil:
     rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, rbm_lens **lens)
     rbm_status rbm_sum_create(int64_t count, rbm_lens **parts, rbm_lens **lens)
     rbm_status rbm_planes_create(
-        int64_t count, rbm_lens **planes, const double *levers, rbm_lens **lens)
+        int64_t count, rbm_lens **planes, const double *distance_ratios, rbm_lens **lens)
     rbm_status rbm_grid_create(
         const rbm_pixels *pixels, const double *alpha, int periodic, int64_t n_moments,
         const double *moments, double radius, rbm_lens **lens)
@@ -129,7 +129,10 @@ cdef extern from "lenses/repeated.h" nogil:
 
 cdef extern from "cones/project.h" nogil:
     ctypedef struct rbm_copy:
-        pass
+        int axes[3]
+        double scales[3]
+        double shifts[3]
+        int64_t first_slab, n_slabs
 
     ctypedef struct rbm_projection:
         int64_t n_particles

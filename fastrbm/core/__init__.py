@@ -1,0 +1,1 @@
+"""The compiled extension, and what every other layer builds on."""

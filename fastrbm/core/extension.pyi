@@ -1,0 +1,94 @@
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Extent: TypeAlias = tuple[float, float, float, float]
+# axes, scales, shifts, first_slab, n_slabs
+_Copy: TypeAlias = tuple[Sequence[int], Sequence[float], Sequence[float], int, int]
+
+class _Grid(Protocol):
+    @property
+    def extent(self) -> _Extent: ...
+    @property
+    def n_pix(self) -> tuple[int, int]: ...
+
+class _Tiling(Protocol):
+    @property
+    def origin(self) -> _Floats: ...
+    @property
+    def step(self) -> _Floats: ...
+    @property
+    def region(self) -> _Extent: ...
+    @property
+    def tiles(self) -> NDArray[np.int64]: ...
+
+VERSION: str
+
+class Handle:
+    def address(self) -> int: ...
+    def trace_rays(self, x: _Floats, out: _Floats, to_source: bool, threads: int) -> None: ...
+    def trace_bundles(
+        self,
+        centres: _Floats,
+        radius: float,
+        n_rays: int,
+        mu: _Floats,
+        source: _Floats,
+        source_area: _Floats,
+        nearest: _Floats,
+        change: _Floats | None,
+        source_ratios: _Floats | None,
+        threads: int,
+    ) -> None: ...
+    def layout(self, n_rays: int) -> tuple[int, int]: ...
+    def tally_bundles(
+        self,
+        field: dict[str, Any],
+        radius: float,
+        n_rays: int,
+        x_cut: float,
+        by_area: bool,
+        sources: list[tuple[float, float, _Floats]],
+        source_ratios: _Floats | None,
+        first_block: int,
+        rows: _Floats,
+        threads: int,
+    ) -> None: ...
+    def map_polygons(
+        self, tiling: _Tiling, first: int, end: int, grid: _Grid, sums: NDArray[Any], threads: int
+    ) -> int: ...
+    def shoot(
+        self, tiling: _Tiling, first: int, end: int, grid: _Grid, counts: NDArray[Any], threads: int
+    ) -> None: ...
+
+def build() -> dict[str, Any]: ...
+def default_threads() -> int: ...
+def ensemble(
+    profile: int,
+    positions: _Floats,
+    values: list[_Floats | None],
+    r_lens: float,
+    tol: float,
+    threads: int,
+) -> Handle: ...
+def grid(
+    pixels: _Grid, alpha: _Floats, periodic: bool, moments: _Floats, radius: float
+) -> Handle: ...
+def python_function(function: Callable[[_Floats], _Floats]) -> Handle: ...
+def c_function(capsule: Any, owner: Any, has_status: bool, has_data: bool) -> Handle: ...
+def planes(parts: list[Handle], distance_ratios: _Floats) -> Handle: ...
+def sheet(kappa: float, gamma1: float, gamma2: float) -> Handle: ...
+def total(parts: list[Handle]) -> Handle: ...
+def repeated(cell: Handle, period: float) -> Handle: ...
+def project(
+    positions: NDArray[Any],
+    masses: _Floats | None,
+    mass: float,
+    copies: list[_Copy],
+    slab_ends: _Floats,
+    grids: _Floats,
+    threads: int,
+) -> None: ...
