@@ -3,7 +3,7 @@
 #include "cones/project.h"
 
 #include "allocate.h"
-#include "kernels/kernels.h"
+#include "isa/choose.h"
 
 typedef struct {
     const rbm_projection *p;

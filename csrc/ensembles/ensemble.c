@@ -4,7 +4,9 @@
 #include "allocate.h"
 #include "float_mode.h"
 #include "kernels/kernels.h"
-#include "tracing/order.h"
+#include "lenses/lens.h"
+#include "multipole/tree.h"
+#include "order.h"
 
 typedef struct {
     rbm_lens base;

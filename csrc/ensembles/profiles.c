@@ -1,7 +1,8 @@
 /* From each profile's own parameters to the columns of a catalogue. */
 #include "allocate.h"
-#include "kernels/kernels.h"
 #include "ensembles/ensemble.h"
+#include "kernels/kernels.h"
+#include "ranges.h"
 
 static bool is_mass(double mass) { return mass >= 1e-140 && mass <= 1e140; }
 

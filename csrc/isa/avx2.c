@@ -1,5 +1,5 @@
 /* Four lanes with fused multiply-add. */
-#include "kernels/kernels.h"
+#include "isa/choose.h"
 
 #ifdef RBM_X86
 #include <immintrin.h>

@@ -1,5 +1,5 @@
 /* Eight lanes with mask registers. */
-#include "kernels/kernels.h"
+#include "isa/choose.h"
 
 #ifdef RBM_X86
 #include <immintrin.h>

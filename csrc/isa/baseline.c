@@ -1,5 +1,7 @@
 /* Two lanes, which every 64-bit CPU has: SSE2 on x86, NEON on ARM. */
-#include "kernels/kernels.h"
+#include <math.h>
+
+#include "isa/choose.h"
 
 #define LANES 2
 typedef double vec __attribute__((vector_size(16)));

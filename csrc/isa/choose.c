@@ -1,7 +1,9 @@
+#include "isa/choose.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-#include "kernels/kernels.h"
+#include "fastrbm.h"
 
 const rbm_kernels *rbm_kernels_choose(void) {
     const rbm_kernels *usable[3] = {&rbm_kernels_baseline};

@@ -1,4 +1,5 @@
 /* Every kernel, for the instruction set whose file includes this one. */
+#include "kernels/kernels.h"
 #include "kernels/vector.h"
 
 #include "kernels/lenses/linear.h"
@@ -11,12 +12,12 @@
 #include "kernels/multipole/translations.h"
 #include "kernels/multipole/locals.h"
 #include "kernels/multipole/nearest.h"
-#include "kernels/jobs/areas.h"
-#include "kernels/jobs/clouds.h"
-#include "kernels/jobs/raster.h"
-#include "kernels/jobs/sampling.h"
-#include "kernels/jobs/shooting.h"
-#include "kernels/jobs/tally.h"
+#include "kernels/bundles/areas.h"
+#include "kernels/bundles/sampling.h"
+#include "kernels/bundles/tally.h"
+#include "kernels/cones/cloud_in_cell.h"
+#include "kernels/maps/raster.h"
+#include "kernels/maps/shooting.h"
 
 #define KERNEL_ENTRY(result, name, parameters) name,
 #define KERNEL_TABLE(isa) {isa, RBM_KERNELS(KERNEL_ENTRY)}

@@ -3,7 +3,7 @@
  * if either is NaN. */
 #include <string.h>
 
-#include "allocate.h"
+#include "arithmetic.h"
 
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 32")

@@ -1,12 +1,12 @@
 /* A deflection that is tabulated on a grid, and beyond an isolated grid is a multipole series. */
-#include "lenses/grid.h"
-
 #include <complex.h>
 #include <string.h>
 
 #include "allocate.h"
 #include "float_mode.h"
 #include "kernels/kernels.h"
+#include "lenses/lens.h"
+#include "types/spline.h"
 
 /* A sample's influence on the spline's coefficients falls by this factor with each node. */
 static const double pole = -0.2679491924311227; /* sqrt(3) - 2 */

@@ -10,6 +10,7 @@
 #include "allocate.h"
 #include "float_mode.h"
 #include "kernels/kernels.h"
+#include "types/planes.h"
 
 typedef struct {
     rbm_lens base;

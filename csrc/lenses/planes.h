@@ -3,17 +3,6 @@
 
 #include "lenses/lens.h"
 
-/* Rays between planes, as flat arrays of x then y. With lever arms t, the deflection so far at a
- * lever arm t is `bent` + (t of the last plane - t) `slope`. */
-typedef struct rbm_flight {
-    int64_t count;
-    const double *start[2];
-    double *at[2];    /* where they meet the next plane */
-    double *kick[2];  /* what that plane adds */
-    double *bent[2];  /* start - at */
-    double *slope[2]; /* the sum of kick / t over the planes passed */
-} rbm_flight;
-
 /* Places along the way at which to look at the rays. */
 typedef struct rbm_stops {
     int64_t count;

@@ -4,7 +4,7 @@
 
 #include "allocate.h"
 #include "lenses/lens.h"
-#include "tracing/order.h"
+#include "order.h"
 
 typedef struct {
     rbm_lens base;

@@ -1,13 +1,5 @@
 #include "maps/map.h"
 
-#include "lenses/lens.h"
-
-bool rbm_pixels_valid(const rbm_pixels *p) {
-    return p && rbm_is_position(p->x_min, p->y_min) && rbm_is_position(p->x_max, p->y_max) &&
-           p->x_max - p->x_min >= RBM_MIN_LENGTH && p->y_max - p->y_min >= RBM_MIN_LENGTH &&
-           p->nx > 0 && p->ny > 0 && p->nx <= INT32_MAX && p->ny <= INT32_MAX;
-}
-
 static int64_t even_bits(uint64_t z) {
     z &= UINT64_C(0x5555555555555555);
     z = (z | z >> 1) & UINT64_C(0x3333333333333333);

@@ -2,12 +2,7 @@
 #ifndef RBM_MAP_H
 #define RBM_MAP_H
 
-#include <stdbool.h>
-
 #include "team.h"
-
-/* Rays are laid and collected in squares of 8 by 8. */
-enum { RBM_PATCH_SIDE = 8, RBM_PATCH = RBM_PATCH_SIDE * RBM_PATCH_SIDE };
 
 /* No tile is smaller than this. */
 enum { RBM_TILE_SIDE = 32, RBM_TILE = RBM_TILE_SIDE * RBM_TILE_SIDE };
@@ -26,8 +21,6 @@ typedef struct rbm_lattice {
     const rbm_tile *tiles;
 } rbm_lattice;
 
-bool rbm_pixels_valid(const rbm_pixels *pixels);
-
 /* Finds (i, j) of point number `index`. `tile` is a hint that this call updates; start it at 0. */
 void rbm_lattice_locate(const rbm_lattice *lattice, int64_t index, int64_t *tile, int64_t ij[2]);
 
@@ -36,8 +29,8 @@ rbm_status rbm_shoot(const rbm_lens *lens, const rbm_lattice *lattice, int64_t f
                      const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team);
 
 /* Adds the cells `first` to `end` of an upright lattice, both multiples of RBM_TILE, to `sums`.
- * That holds canvases (see canvas.h), [n_canvases][n_parities][ny + 2][nx + 4], which workers take
- * one each if there are enough. Adds the number of rays to `traced`. */
+ * That holds canvases (types/canvas.h), [n_canvases][n_parities][ny + 2][nx + 4], which workers
+ * take one each if there are enough. Adds the number of rays to `traced`. */
 rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first,
                             int64_t end, const rbm_pixels *pixels, int64_t n_canvases,
                             int n_parities, int64_t *sums, int64_t *traced, const rbm_team *team);

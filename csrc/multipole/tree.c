@@ -4,7 +4,7 @@
 
 #include "allocate.h"
 #include "kernels/kernels.h"
-#include "tracing/order.h"
+#include "order.h"
 
 enum { LENSES_A_TASK = 16384, NODES_A_TASK = 256 };
 

@@ -8,6 +8,7 @@
 #include "allocate.h"
 #include "kernels/kernels.h"
 #include "multipole/sift.h"
+#include "multipole/tree.h"
 
 enum { DEPTH = 16, BOXED = 64, CROWD = 4096 };
 

@@ -3,7 +3,7 @@
 #ifndef RBM_STREAM_H
 #define RBM_STREAM_H
 
-#include "tracing/order.h"
+#include "order.h"
 #include "tracing/tracer.h"
 
 typedef struct rbm_stream rbm_stream;

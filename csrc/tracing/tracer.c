@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "kernels/kernels.h"
 #include "allocate.h"
+#include "kernels/kernels.h"
 
 /* A task takes about a millisecond: long enough to hide its overhead, short enough to share out
  * evenly and to interrupt. A batch stays in the first-level cache or, for a lens that gains from

@@ -4,16 +4,6 @@
 
 #include "lenses/planes.h"
 
-typedef struct rbm_ring {
-    double radius, area;
-    double *x, *y;
-    double *chord_x, *chord_y; /* from the vertex before each to the vertex after it */
-} rbm_ring;
-
-typedef struct rbm_measures {
-    double *mu, *area_ratio, *nearest; /* area_ratio is 1 / mu */
-} rbm_measures;
-
 /* A task is what a thread takes at a time, and a batch what the lens sees at a time. Both sizes
  * are powers of two that depend on the lens and the ring alone, and so does every result. */
 typedef struct rbm_tracer {

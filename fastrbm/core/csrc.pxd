@@ -76,7 +76,7 @@ cdef extern from "tracing/trace.h" nogil:
         const rbm_team *team)
 
 
-cdef extern from "tracing/survey.h" nogil:
+cdef extern from "histograms/tally.h" nogil:
     ctypedef struct rbm_field:
         double centre[2]
         double half_width[2]

@@ -44,7 +44,7 @@ class Tally:
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "Tally":
-        """Adds up the core's rows, one for each block; csrc/tracing/survey.h has their layout."""
+        """Adds up the core's rows, one for each block; csrc/types/histogram.h has their layout."""
         sums = rows.sum(axis=0)
         weight, excess, scatter, least, greatest = rows[:, 3:8].T
         counts, weights, squares = sums[8:].reshape(-1, 3).T

@@ -23,7 +23,7 @@ class Ensemble(Lens):
     With `r_lens`, only lenses that near to a ray, or to a bundle's central ray, count.
     """
 
-    _profile: ClassVar[int]  # an rbm_profile of csrc/ensembles/catalogue.h
+    _profile: ClassVar[int]  # an rbm_profile of csrc/types/catalogue.h
     _columns: ClassVar[tuple[str, ...]]
     positions: Floats
     r_lens: float | None

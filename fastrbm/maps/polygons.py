@@ -8,7 +8,7 @@ from fastrbm.maps.grid import Grid, require_room
 from fastrbm.maps.tiling import Tiling
 from fastrbm.runs.ranks import Ranks
 
-_UNIT = 2.0**-30  # of the fixed point in csrc/maps/canvas.h, which also has the spare borders
+_UNIT = 2.0**-30  # of the fixed point in csrc/types/canvas.h, which also has the spare borders
 _SPARE_BYTES = 2**28
 
 

@@ -1,10 +1,10 @@
 /* The jobs that only the Python package calls, so that the sanitizers see them too. */
 #include "check.h"
 #include "cones/project.h"
+#include "histograms/tally.h"
 #include "lenses/repeated.h"
-#include "maps/canvas.h"
 #include "maps/map.h"
-#include "tracing/survey.h"
+#include "types/canvas.h"
 
 static void test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(double tol) {
     enum { WIDTH = RBM_ROW_BINS + 4 * RBM_ROW_PER_BIN };

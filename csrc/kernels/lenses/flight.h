@@ -1,4 +1,4 @@
-/* Rays between lens planes; lenses/planes.h names the arrays. */
+/* Rays between lens planes; types/planes.h names the arrays. */
 
 /* Takes up a plane's kick, and moves on by `distance` in lever arm. */
 static void fly(const rbm_flight *flight, double per_lever, double distance) {

@@ -1,4 +1,4 @@
-/* Building and moving series; multipole/tree.h defines them. Here the lanes run across terms. */
+/* Building and moving series; types/multipole.h defines them. Here the lanes run across terms. */
 
 typedef struct {
     cvec powers, step; /* z^k for the lanes' k, and z^LANES */

@@ -1,9 +1,8 @@
-/* The inner loop of a magnification histogram: draw centres, trace, reject, bin. */
-#ifndef RBM_SURVEY_H
-#define RBM_SURVEY_H
+/* Where a histogram's bundles go, which of them count, and what they add up to. */
+#ifndef RBM_TYPES_HISTOGRAM_H
+#define RBM_TYPES_HISTOGRAM_H
 
-#include "team.h"
-#include "tracing/tracer.h"
+#include <stdint.h>
 
 typedef struct rbm_field {
     double centre[2], half_width[2];
@@ -21,15 +20,6 @@ typedef struct rbm_rules {
     const double *edges;
 } rbm_rules;
 
-typedef struct rbm_survey {
-    rbm_field field;
-    const rbm_rules *rules; /* one for each stop, all with the same number of bins */
-    double radius;
-    int64_t n_rays;
-    int64_t n_stops; /* of sources along a stack of planes; 0 for any lens's own source */
-    const double *stops;
-} rbm_survey;
-
 /* The tally of one block of bundles is a row of numbers. */
 enum {
     RBM_ROW_X_CUT,
@@ -43,13 +33,5 @@ enum {
     RBM_ROW_BINS,       /* then the underflow, each bin, and the overflow, */
     RBM_ROW_PER_BIN = 3 /* each as a count, a sum of weights and a sum of their squares */
 };
-
-/* How many bundles are put in order before they are cut into blocks, or 0. */
-int64_t rbm_survey_span(const rbm_lens *lens);
-
-/* Fills one row for each stop of each of `n_blocks` blocks of rbm_task_size bundles, from
- * `first_block` on. */
-rbm_status rbm_survey_run(const rbm_lens *lens, const rbm_survey *survey, int64_t first_block,
-                          int64_t n_blocks, double *rows, const rbm_team *team);
 
 #endif

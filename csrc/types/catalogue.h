@@ -1,8 +1,8 @@
 /* Many lenses of one kind, as columns. */
-#ifndef RBM_CATALOGUE_H
-#define RBM_CATALOGUE_H
+#ifndef RBM_TYPES_CATALOGUE_H
+#define RBM_TYPES_CATALOGUE_H
 
-#include "lenses/lens.h"
+#include "types/rays.h"
 
 typedef enum rbm_profile { RBM_POINT, RBM_PLUMMER, RBM_SIS, RBM_NFW, RBM_DISC } rbm_profile;
 

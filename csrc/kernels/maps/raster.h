@@ -1,4 +1,4 @@
-/* Fans onto a canvas; maps/canvas.h has the idea. The lanes are a fan's eight triangles. */
+/* Fans onto a canvas; types/canvas.h has the idea. The lanes are a fan's eight triangles. */
 
 enum { MOST_EDGES = 4 * RBM_RIM, HELD_STROKES = 1024 };
 

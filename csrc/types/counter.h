@@ -2,10 +2,13 @@
  *
  * Integer sums do not depend on their order, so threads can share one map and still give the same
  * result. Recent pixels are held back in a small table, which makes the atomic additions rare. */
-#ifndef RBM_COUNTER_H
-#define RBM_COUNTER_H
+#ifndef RBM_TYPES_COUNTER_H
+#define RBM_TYPES_COUNTER_H
 
 #include "fastrbm.h"
+
+/* Rays are laid and collected in squares of 8 by 8. */
+enum { RBM_PATCH_SIDE = 8, RBM_PATCH = RBM_PATCH_SIDE * RBM_PATCH_SIDE };
 
 enum { RBM_HELD_SIDE = 16, RBM_HELD = RBM_HELD_SIDE * RBM_HELD_SIDE };
 

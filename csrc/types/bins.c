@@ -1,4 +1,4 @@
-#include "tracing/bins.h"
+#include "types/bins.h"
 
 void rbm_bins_index(rbm_bins *bins, int64_t n_bins, const double *edges) {
     int64_t first = rbm_bits(edges[1] - edges[0]), last = rbm_bits(edges[n_bins] - edges[0]);

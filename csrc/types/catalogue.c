@@ -1,4 +1,4 @@
-#include "ensembles/catalogue.h"
+#include "types/catalogue.h"
 
 #include <string.h>
 

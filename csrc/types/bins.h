@@ -1,9 +1,8 @@
 /* Finding a value's bin in a step or two, whatever the edges are. */
-#ifndef RBM_BINS_H
-#define RBM_BINS_H
+#ifndef RBM_TYPES_BINS_H
+#define RBM_TYPES_BINS_H
 
-#include <stdint.h>
-#include <string.h>
+#include "arithmetic.h"
 
 enum { RBM_BIN_KEYS = 4096 };
 
@@ -18,12 +17,6 @@ typedef struct rbm_bins {
 } rbm_bins;
 
 void rbm_bins_index(rbm_bins *bins, int64_t n_bins, const double *edges);
-
-static inline int64_t rbm_bits(double value) {
-    int64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
 
 static inline int64_t rbm_bins_key(const rbm_bins *bins, double value) {
     int64_t key = (rbm_bits(value - bins->edges[0]) >> bins->shift) - bins->first_key;

@@ -1,4 +1,4 @@
-#include "tracing/survey.h"
+#include "histograms/tally.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "tracing/order.h"
+#include "order.h"
 
 #include <math.h>
 #include <stdbool.h>

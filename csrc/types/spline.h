@@ -1,7 +1,8 @@
-#ifndef RBM_GRID_H
-#define RBM_GRID_H
+#ifndef RBM_TYPES_SPLINE_H
+#define RBM_TYPES_SPLINE_H
 
-#include "lenses/lens.h"
+#include <stdbool.h>
+#include <stdint.h>
 
 /* The deflection as a bicubic B-spline, whose convergence and shear are continuous with their
  * slopes. */

@@ -4,8 +4,8 @@
  * row. A running sum along each row, left to the caller, then gives the map. So a triangle costs
  * its perimeter and not its area, which matters for the vast, faint images that stars make. The
  * sums are fixed-point integers, so their order makes no difference. */
-#ifndef RBM_CANVAS_H
-#define RBM_CANVAS_H
+#ifndef RBM_TYPES_CANVAS_H
+#define RBM_TYPES_CANVAS_H
 
 #include <stdbool.h>
 #include <stdint.h>

@@ -20,11 +20,4 @@ void rbm_order(rbm_point *points, int64_t count, int64_t cell);
 rbm_status rbm_order_spans(rbm_point *points, int64_t count, int64_t span, int64_t cell,
                            int64_t first, int64_t end, const rbm_team *team);
 
-static inline int64_t rbm_power_of_two_from(int64_t count) {
-    int64_t power = 1;
-    while (power < count)
-        power *= 2;
-    return power;
-}
-
 #endif

@@ -1,0 +1,26 @@
+/* Integer arithmetic for sizes and indices. */
+#ifndef RBM_ARITHMETIC_H
+#define RBM_ARITHMETIC_H
+
+#include <stdint.h>
+#include <string.h>
+
+static inline int64_t rbm_min(int64_t a, int64_t b) { return a < b ? a : b; }
+static inline int64_t rbm_max(int64_t a, int64_t b) { return a > b ? a : b; }
+static inline int64_t rbm_divide_up(int64_t a, int64_t b) { return a / b + (a % b != 0); }
+static inline int64_t rbm_round_up(int64_t a, int64_t b) { return rbm_divide_up(a, b) * b; }
+
+static inline int64_t rbm_power_of_two_from(int64_t count) {
+    int64_t power = 1;
+    while (power < count)
+        power *= 2;
+    return power;
+}
+
+static inline int64_t rbm_bits(double value) {
+    int64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+#endif

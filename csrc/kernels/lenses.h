@@ -1,0 +1,31 @@
+/* The kernels in kernels/lenses/, which deflect rays and carry them between planes. */
+#ifndef RBM_KERNELS_LENSES_H
+#define RBM_KERNELS_LENSES_H
+
+#include "types/catalogue.h"
+#include "types/planes.h"
+#include "types/rays.h"
+#include "types/spline.h"
+
+typedef struct rbm_symmetric {
+    double xx, xy, yy;
+} rbm_symmetric;
+
+/* clang-format off */
+#define RBM_LENS_KERNELS(X) \
+    /* linear.h */ \
+    X(void, linear, (rbm_symmetric hessian, const rbm_rays *)) \
+    /* profiles.h, which covers points.h and moments.h, and nfw.h */ \
+    X(void, sum_directly, (const rbm_catalogue *, const rbm_bundles *)) \
+    X(void, nfw_tabulate, (double *table)) \
+    X(double, nfw_einstein, (double strength, double cut)) \
+    /* splines.h */ \
+    X(unsigned, interpolate, (const rbm_spline *, const rbm_bundles *)) \
+    /* flight.h */ \
+    X(void, fly, (const rbm_flight *, double per_lever, double distance)) \
+    X(void, land, (const rbm_flight *, double distance, double *x, double *y)) \
+    X(void, raise_to, (double *values, const double *bounds, double scale, int64_t count)) \
+    X(void, find_reach, (const rbm_bundles *))
+/* clang-format on */
+
+#endif

@@ -1,0 +1,25 @@
+/* The kernels in kernels/multipole/, which build, move and evaluate series, and search the tree. */
+#ifndef RBM_KERNELS_MULTIPOLE_H
+#define RBM_KERNELS_MULTIPOLE_H
+
+#include "types/multipole.h"
+
+/* clang-format off */
+#define RBM_MULTIPOLE_KERNELS(X) \
+    /* translations.h */ \
+    X(void, lenses_to_multipole, (const rbm_tree *, const rbm_catalogue *leaf, int64_t node)) \
+    X(void, children_to_multipole, (const rbm_tree *, int64_t node)) \
+    X(void, multipole_to_local, (const rbm_tree *, int64_t node, int in, int out, rbm_local *)) \
+    X(void, shift_local, (const rbm_tree *, const rbm_local *from, rbm_local *to)) \
+    /* locals.h */ \
+    X(rbm_box, bound, (const rbm_rays *)) \
+    X(void, sift_lenses, (const rbm_tree *, const rbm_catalogue *, rbm_view *, rbm_catalogue *)) \
+    X(void, lenses_to_local, (const rbm_tree *, const rbm_catalogue *, rbm_view *)) \
+    X(void, local_deflect, (const rbm_local *, int terms, const rbm_rays *)) \
+    X(void, local_change, (const rbm_local *, int terms, const rbm_bundles *)) \
+    /* nearest.h */ \
+    X(void, raise_closeness, (const rbm_tree *, const rbm_bundles *, const rbm_box *)) \
+    X(bool, lens_within_reach, (const rbm_tree *, const rbm_bundles *))
+/* clang-format on */
+
+#endif
