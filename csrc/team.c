@@ -6,11 +6,11 @@
 typedef struct {
     rbm_task task;
     void *job;
-} errand;
+} bound_task;
 
 /* Borrowed threads have floating-point modes of their own. */
 static rbm_status run_in_default_mode(void *context, int64_t index, int worker) {
-    const errand *self = context;
+    const bound_task *self = context;
     rbm_float_mode host = rbm_float_enter();
     rbm_status status = self->task(self->job, index, worker);
     rbm_float_leave(host);
@@ -19,7 +19,7 @@ static rbm_status run_in_default_mode(void *context, int64_t index, int worker) 
 
 rbm_status rbm_team_run(const rbm_team *team, int64_t count, rbm_task task, void *job) {
     if (team)
-        return team->run(team->context, count, run_in_default_mode, &(errand){task, job});
+        return team->run(team->context, count, run_in_default_mode, &(bound_task){task, job});
     rbm_status status = RBM_OK;
     for (int64_t index = 0; index < count && status == RBM_OK; index++)
         status = task(job, index, 0);

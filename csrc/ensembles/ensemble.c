@@ -25,7 +25,7 @@ static void release(rbm_lens *lens) { rbm_tree_free(&((ensemble *)lens)->tree); 
 
 static const rbm_model model = {rbm_deflect_by_change, change, release};
 
-/* About how many lenses come within `distance` of a ray, judged by the density of each leaf. */
+/* About how many lenses come within `distance` of a ray, going by the density of each leaf. */
 static double lenses_within(const rbm_tree *tree, double distance, bool or_own_extent) {
     const double count = (double)tree->lenses.count;
     double within = 0;

@@ -112,12 +112,12 @@ RBM_API rbm_status rbm_sheet_create(double kappa, double gamma1, double gamma2, 
 RBM_API rbm_status rbm_sum_create(int64_t count, rbm_lens *const *parts, rbm_lens **lens);
 
 /* Planes from the observer to the source, which the stack keeps alive. Each gives its reduced
- * deflection for the source. `levers` are D_ds / ((1 + z_d) D_d), or any one multiple of those, so
- * they are positive and fall. The stack's deflection is x - y. */
-RBM_API rbm_status rbm_planes_create(int64_t count, rbm_lens *const *planes, const double *levers,
-                                     rbm_lens **lens);
+ * deflection for the source. `distance_ratios` are D_ds / ((1 + z_d) D_d), or any one multiple of
+ * those, so they are positive and fall. The stack's deflection is x - y. */
+RBM_API rbm_status rbm_planes_create(int64_t count, rbm_lens *const *planes,
+                                     const double *distance_ratios, rbm_lens **lens);
 
-/* Gives up the caller's hold on a lens. NULL is allowed. */
+/* Releases the caller's reference to a lens. NULL is allowed. */
 RBM_API void rbm_lens_destroy(rbm_lens *lens);
 
 /* ---- Tracing ---- */
@@ -143,11 +143,11 @@ RBM_API rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count,
                                           const double *centres, double radius, int64_t n_rays,
                                           const rbm_bundle_results *results);
 
-/* The same through a stack of planes, with results at each of `n_stops` places on the way. `stops`
- * are their levers, falling, with 0 for the source. Each result has a leading axis for the stops.
- * `nearest` scales squared Einstein radii to a source at the stop, as for point masses. */
-RBM_API rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_stops,
-                                            const double *stops, int64_t count,
+/* The same through a stack of planes, for each of `n_sources` sources along it. `source_ratios` are
+ * their distance ratios, falling, with 0 for the stack's own source. Each result has a leading axis
+ * for the sources. `nearest` scales squared Einstein radii to each source, as for point masses. */
+RBM_API rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_sources,
+                                            const double *source_ratios, int64_t count,
                                             const double *centres, double radius, int64_t n_rays,
                                             const rbm_bundle_results *results);
 

@@ -21,9 +21,9 @@ typedef struct rbm_symmetric {
     X(double, nfw_einstein, (double strength, double cut)) \
     /* splines.h */ \
     X(unsigned, interpolate, (const rbm_spline *, const rbm_bundles *)) \
-    /* flight.h */ \
-    X(void, fly, (const rbm_flight *, double per_lever, double distance)) \
-    X(void, land, (const rbm_flight *, double distance, double *x, double *y)) \
+    /* propagation.h */ \
+    X(void, propagate, (const rbm_plane_rays *, double per_ratio, double step)) \
+    X(void, add_deflection, (const rbm_plane_rays *, double step, double *x, double *y)) \
     X(void, raise_to, (double *values, const double *bounds, double scale, int64_t count)) \
     X(void, find_reach, (const rbm_bundles *))
 /* clang-format on */

@@ -13,12 +13,12 @@
     X(void, shift_local, (const rbm_tree *, const rbm_local *from, rbm_local *to)) \
     /* locals.h */ \
     X(rbm_box, bound, (const rbm_rays *)) \
-    X(void, sift_lenses, (const rbm_tree *, const rbm_catalogue *, rbm_view *, rbm_catalogue *)) \
-    X(void, lenses_to_local, (const rbm_tree *, const rbm_catalogue *, rbm_view *)) \
+    X(void, classify_lenses, (const rbm_tree *, const rbm_catalogue *, rbm_interactions *, rbm_catalogue *)) \
+    X(void, lenses_to_local, (const rbm_tree *, const rbm_catalogue *, rbm_interactions *)) \
     X(void, local_deflect, (const rbm_local *, int terms, const rbm_rays *)) \
     X(void, local_change, (const rbm_local *, int terms, const rbm_bundles *)) \
     /* nearest.h */ \
-    X(void, raise_closeness, (const rbm_tree *, const rbm_bundles *, const rbm_box *)) \
+    X(void, find_nearest, (const rbm_tree *, const rbm_bundles *, const rbm_box *)) \
     X(bool, lens_within_reach, (const rbm_tree *, const rbm_bundles *))
 /* clang-format on */
 

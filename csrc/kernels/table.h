@@ -8,7 +8,7 @@
 #include "kernels/lenses/nfw.h"
 #include "kernels/lenses/profiles.h"
 #include "kernels/lenses/splines.h"
-#include "kernels/lenses/flight.h"
+#include "kernels/lenses/propagation.h"
 #include "kernels/multipole/translations.h"
 #include "kernels/multipole/locals.h"
 #include "kernels/multipole/nearest.h"

@@ -10,7 +10,7 @@
 
 /* A sample's influence on the spline's coefficients falls by this factor with each node. */
 static const double pole = -0.2679491924311227; /* sqrt(3) - 2 */
-enum { HORIZON = 30, MOST_NODES = 1 << 26 };
+enum { PREFILTER_TERMS = 30, MOST_NODES = 1 << 26 };
 
 typedef struct {
     rbm_lens base;
@@ -26,7 +26,7 @@ typedef struct {
 static void prefilter(double *values, int64_t count, int64_t stride, int64_t width) {
     for (int direction = 1; direction >= -1; direction -= 2) {
         double *first = direction > 0 ? values : values + (count - 1) * stride;
-        const int64_t step = direction * stride, back = rbm_min(count, HORIZON);
+        const int64_t step = direction * stride, back = rbm_min(count, PREFILTER_TERMS);
         double weight = pole;
         for (int64_t k = 1; k < back; k++, weight *= pole)
             for (int64_t i = 0; i < width; i++)
@@ -101,11 +101,11 @@ static void add_ray_by_ray(const grid *self, const rbm_bundles *b, int64_t i) {
             x[lane] = b->centres.x[i] + (ray < 0 ? 0 : b->offset_x[at]);
             y[lane] = b->centres.y[i] + (ray < 0 ? 0 : b->offset_y[at]);
         }
-        rbm_bundles lone = {.centres = {RBM_PACKET, x, y, alpha[0], alpha[1]}};
+        rbm_bundles single = {.centres = {RBM_PACKET, x, y, alpha[0], alpha[1]}};
         if (is_beyond(&self->spline, x[0], y[0]))
-            add_multipoles(self, &lone, 0);
+            add_multipoles(self, &single, 0);
         else
-            self->base.kernels->interpolate(&self->spline, &lone);
+            self->base.kernels->interpolate(&self->spline, &single);
         *(ray < 0 ? &b->centres.alpha_x[i] : &b->change_x[at]) += alpha[0][0] - centre[0];
         *(ray < 0 ? &b->centres.alpha_y[i] : &b->change_y[at]) += alpha[1][0] - centre[1];
         if (ray < 0)

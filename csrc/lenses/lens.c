@@ -16,20 +16,20 @@ rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens)
     made->model = model;
     made->kernels = kernels;
     made->cost = 1;
-    atomic_init(&made->holders, 1);
+    atomic_init(&made->references, 1);
     *lens = made;
     return RBM_OK;
 }
 
-rbm_lens *rbm_lens_adopt(rbm_lens *whole, rbm_lens *part) {
-    atomic_fetch_add(&part->holders, 1);
+rbm_lens *rbm_lens_retain_part(rbm_lens *whole, rbm_lens *part) {
+    atomic_fetch_add(&part->references, 1);
     whole->cost += part->cost;
     whole->span = rbm_max(whole->span, part->span);
     return part;
 }
 
 void rbm_lens_destroy(rbm_lens *lens) {
-    if (!lens || atomic_fetch_sub(&lens->holders, 1) > 1)
+    if (!lens || atomic_fetch_sub(&lens->references, 1) > 1)
         return;
     if (lens->model->release)
         lens->model->release(lens);

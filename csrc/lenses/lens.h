@@ -23,7 +23,7 @@ typedef struct rbm_model {
 struct rbm_lens {
     const rbm_model *model;
     const struct rbm_kernels *kernels;
-    atomic_llong holders;
+    atomic_llong references;
     double cost;  /* rough nanoseconds per ray, which sizes the tasks */
     int64_t span; /* how many rays are worth putting in order together: 0, or a power of two */
 };
@@ -31,8 +31,8 @@ struct rbm_lens {
 /* Allocates a model's struct of `size` bytes, cleared but for its rbm_lens. */
 rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens);
 
-/* Takes a hold on `part` for `whole`, whose cost then includes it. */
-rbm_lens *rbm_lens_adopt(rbm_lens *whole, rbm_lens *part);
+/* Takes a reference to `part` for `whole`, whose cost then includes it. */
+rbm_lens *rbm_lens_retain_part(rbm_lens *whole, rbm_lens *part);
 
 /* A `deflect` for a model whose `change` also takes bundles with no ring. */
 rbm_status rbm_deflect_by_change(const rbm_lens *lens, const rbm_rays *rays);

@@ -17,81 +17,85 @@ typedef struct {
     int64_t count;
     struct plane {
         rbm_lens *lens;
-        double lever;
+        double ratio;
     } planes[];
 } stack;
 
-static rbm_flight take_off(int64_t count, const double *x, const double *y, double **block) {
-    rbm_flight flight = {.count = count, .start = {x, y}};
+static rbm_plane_rays start_rays(int64_t count, const double *x, const double *y, double **block) {
+    rbm_plane_rays rays = {.count = count, .start = {x, y}};
     for (int axis = 0; axis < 2; axis++) {
-        flight.at[axis] = rbm_take(block, count);
-        flight.kick[axis] = rbm_take(block, count);
-        flight.bent[axis] = rbm_take(block, count);
-        flight.slope[axis] = rbm_take(block, count);
+        rays.at[axis] = rbm_take(block, count);
+        rays.plane_alpha[axis] = rbm_take(block, count);
+        rays.alpha[axis] = rbm_take(block, count);
+        rays.slope[axis] = rbm_take(block, count);
         if (count) {
-            memcpy(flight.at[axis], flight.start[axis], (size_t)count * sizeof(double));
-            memset(flight.kick[axis], 0, 3 * (size_t)count * sizeof(double));
+            memcpy(rays.at[axis], rays.start[axis], (size_t)count * sizeof(double));
+            memset(rays.plane_alpha[axis], 0, 3 * (size_t)count * sizeof(double));
         }
     }
-    return flight;
+    return rays;
 }
 
-rbm_status rbm_planes_follow(const rbm_lens *lens, const rbm_bundles *b, const rbm_stops *stops) {
+rbm_status rbm_planes_trace_sources(const rbm_lens *lens, const rbm_bundles *b,
+                                    const rbm_sources *sources) {
     const stack *self = (const stack *)lens;
     const rbm_kernels *kernels = lens->kernels;
     const int64_t count = b->centres.count;
-    double *scratch = rbm_allocate(count * (10 + 8 * b->n_rays + stops->count), sizeof *scratch),
+    double *scratch = rbm_allocate(count * (10 + 8 * b->n_rays + sources->count), sizeof *scratch),
            *block = scratch;
     if (!scratch)
         return RBM_ERROR_MEMORY;
-    const rbm_flight centres = take_off(count, b->centres.x, b->centres.y, &block);
-    const rbm_flight rings = take_off(count * b->n_rays, b->offset_x, b->offset_y, &block);
-    const rbm_bundles there = {
-        .centres = {count, centres.at[0], centres.at[1], centres.kick[0], centres.kick[1]},
-        .n_rays = b->n_rays,
-        .offset_x = rings.at[0],
-        .offset_y = rings.at[1],
-        .reach = block,
-        .change_x = rings.kick[0],
-        .change_y = rings.kick[1],
-        .closeness = block + count};
-    /* An Einstein radius depends on where the source is, so each stop has its own closeness. */
-    double *closeness = block + 2 * count;
-    memset(there.closeness, 0,
-           (size_t)(b->n_rays ? count * (1 + stops->count) : 0) * sizeof *block);
+    const rbm_plane_rays centres = start_rays(count, b->centres.x, b->centres.y, &block);
+    const rbm_plane_rays rings = start_rays(count * b->n_rays, b->offset_x, b->offset_y, &block);
+    const rbm_bundles there = {.centres = {count, centres.at[0], centres.at[1],
+                                           centres.plane_alpha[0], centres.plane_alpha[1]},
+                               .n_rays = b->n_rays,
+                               .offset_x = rings.at[0],
+                               .offset_y = rings.at[1],
+                               .reach = block,
+                               .change_x = rings.plane_alpha[0],
+                               .change_y = rings.plane_alpha[1],
+                               .inverse_nearest2 = block + count};
+    /* An Einstein radius depends on the source's distance, so each has its own nearest lens. */
+    double *inverse_nearest2 = block + 2 * count;
+    memset(there.inverse_nearest2, 0,
+           (size_t)(b->n_rays ? count * (1 + sources->count) : 0) * sizeof *block);
     rbm_status status = RBM_OK;
-    double lever = self->count ? self->planes[0].lever : 0; /* where the rays are */
-    for (int64_t stop = 0, next = 0; stop < stops->count && status == RBM_OK; stop++) {
-        const double goal = stops->levers[stop];
-        for (; next < self->count && self->planes[next].lever > goal && status == RBM_OK; next++) {
+    double ratio = self->count ? self->planes[0].ratio : 0; /* where the rays are */
+    for (int64_t source = 0, next = 0; source < sources->count && status == RBM_OK; source++) {
+        const double source_ratio = sources->ratios[source];
+        for (; next < self->count && self->planes[next].ratio > source_ratio && status == RBM_OK;
+             next++) {
             const struct plane *plane = &self->planes[next];
             if (b->n_rays)
                 kernels->find_reach(&there);
             status = b->n_rays ? plane->lens->model->change(plane->lens, &there)
                                : plane->lens->model->deflect(plane->lens, &there.centres);
             if (b->n_rays) {
-                for (int64_t k = stop; k < stops->count; k++)
-                    kernels->raise_to(closeness + k * count, there.closeness,
-                                      1 - stops->levers[k] / plane->lever, count);
-                memset(there.closeness, 0, (size_t)count * sizeof *block);
+                for (int64_t k = source; k < sources->count; k++)
+                    kernels->raise_to(inverse_nearest2 + k * count, there.inverse_nearest2,
+                                      1 - sources->ratios[k] / plane->ratio, count);
+                memset(there.inverse_nearest2, 0, (size_t)count * sizeof *block);
             }
-            lever = next + 1 < self->count ? plane[1].lever : 0;
-            kernels->fly(&centres, 1 / plane->lever, plane->lever - lever);
-            kernels->fly(&rings, 1 / plane->lever, plane->lever - lever);
+            ratio = next + 1 < self->count ? plane[1].ratio : 0;
+            kernels->propagate(&centres, 1 / plane->ratio, plane->ratio - ratio);
+            kernels->propagate(&rings, 1 / plane->ratio, plane->ratio - ratio);
         }
-        kernels->land(&centres, lever - goal, b->centres.alpha_x, b->centres.alpha_y);
-        kernels->land(&rings, lever - goal, b->change_x, b->change_y);
+        kernels->add_deflection(&centres, ratio - source_ratio, b->centres.alpha_x,
+                                b->centres.alpha_y);
+        kernels->add_deflection(&rings, ratio - source_ratio, b->change_x, b->change_y);
         if (b->n_rays)
-            kernels->raise_to(b->closeness, closeness + stop * count, 1, count);
-        if (stops->visit && status == RBM_OK)
-            stops->visit(stops->context, stop);
+            kernels->raise_to(b->inverse_nearest2, inverse_nearest2 + source * count, 1, count);
+        if (sources->visit && status == RBM_OK)
+            sources->visit(sources->context, source);
     }
     rbm_free(scratch);
     return status;
 }
 
 static rbm_status change(const rbm_lens *lens, const rbm_bundles *bundles) {
-    return rbm_planes_follow(lens, bundles, &(rbm_stops){.count = 1, .levers = (double[]){0}});
+    return rbm_planes_trace_sources(lens, bundles,
+                                    &(rbm_sources){.count = 1, .ratios = (double[]){0}});
 }
 
 static void release(rbm_lens *lens) {
@@ -104,15 +108,16 @@ static const rbm_model model = {rbm_deflect_by_change, change, release};
 
 bool rbm_lens_has_planes(const rbm_lens *lens) { return lens && lens->model == &model; }
 
-static rbm_status create(int64_t count, rbm_lens *const *planes, const double *levers,
+static rbm_status create(int64_t count, rbm_lens *const *planes, const double *distance_ratios,
                          rbm_lens **lens) {
     if (!lens)
         return RBM_ERROR_ARGUMENT;
     *lens = NULL;
-    if (!rbm_are_lenses(count, planes) || (count && !levers))
+    if (!rbm_are_lenses(count, planes) || (count && !distance_ratios))
         return RBM_ERROR_ARGUMENT;
     for (int64_t i = 0; i < count; i++)
-        if (!rbm_is_length(levers[i]) || (i && levers[i] >= levers[i - 1]))
+        if (!rbm_is_length(distance_ratios[i]) ||
+            (i && distance_ratios[i] >= distance_ratios[i - 1]))
             return RBM_ERROR_ARGUMENT;
     rbm_status status =
         rbm_lens_create(&model, sizeof(stack) + (size_t)count * sizeof(struct plane), lens);
@@ -120,12 +125,12 @@ static rbm_status create(int64_t count, rbm_lens *const *planes, const double *l
         return status;
     stack *self = (stack *)*lens;
     for (; self->count < count; self->count++)
-        self->planes[self->count] =
-            (struct plane){rbm_lens_adopt(*lens, planes[self->count]), levers[self->count]};
+        self->planes[self->count] = (struct plane){rbm_lens_retain_part(*lens, planes[self->count]),
+                                                   distance_ratios[self->count]};
     return RBM_OK;
 }
 
-rbm_status rbm_planes_create(int64_t count, rbm_lens *const *planes, const double *levers,
+rbm_status rbm_planes_create(int64_t count, rbm_lens *const *planes, const double *distance_ratios,
                              rbm_lens **lens) {
-    RBM_RETURN_IN_DEFAULT_MODE(create(count, planes, levers, lens));
+    RBM_RETURN_IN_DEFAULT_MODE(create(count, planes, distance_ratios, lens));
 }

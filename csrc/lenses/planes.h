@@ -3,18 +3,18 @@
 
 #include "lenses/lens.h"
 
-/* Places along the way at which to look at the rays. */
-typedef struct rbm_stops {
+/* Sources at several distances along a stack of planes. */
+typedef struct rbm_sources {
     int64_t count;
-    const double *levers; /* falling, down to the source's 0 at the least */
-    /* Called when the deflection up to a stop has been added to the bundles. May be NULL. */
-    void (*visit)(void *context, int64_t stop);
+    const double *ratios; /* distance ratios, falling; the stack's own source is at 0 */
+    /* Called when the deflection up to a source has been added to the bundles. May be NULL. */
+    void (*visit)(void *context, int64_t source);
     void *context;
-} rbm_stops;
+} rbm_sources;
 
 bool rbm_lens_has_planes(const rbm_lens *lens);
 
-rbm_status rbm_planes_follow(const rbm_lens *lens, const rbm_bundles *bundles,
-                             const rbm_stops *stops);
+rbm_status rbm_planes_trace_sources(const rbm_lens *lens, const rbm_bundles *bundles,
+                                    const rbm_sources *sources);
 
 #endif

@@ -41,8 +41,8 @@ static rbm_status change_in_order(const repeated *self, const rbm_bundles *b, rb
         const int64_t own = order[i].index;
         b->centres.alpha_x[own] += in.centres.alpha_x[i];
         b->centres.alpha_y[own] += in.centres.alpha_y[i];
-        if (n && in.closeness[i] > b->closeness[own])
-            b->closeness[own] = in.closeness[i];
+        if (n && in.inverse_nearest2[i] > b->inverse_nearest2[own])
+            b->inverse_nearest2[own] = in.inverse_nearest2[i];
         for (int64_t k = 0, from = rbm_ring_start(&in, i), to = rbm_ring_start(b, own);
              k < n * RBM_PACKET; k += RBM_PACKET) {
             b->change_x[to + k] += in.change_x[from + k];
@@ -70,7 +70,7 @@ rbm_status rbm_repeated_create(rbm_lens *cell, double period, rbm_lens **lens) {
     rbm_status status =
         rbm_is_length(period) ? rbm_lens_create(&model, sizeof(repeated), lens) : RBM_ERROR_RADIUS;
     if (status == RBM_OK) {
-        ((repeated *)*lens)->cell = rbm_lens_adopt(*lens, cell);
+        ((repeated *)*lens)->cell = rbm_lens_retain_part(*lens, cell);
         ((repeated *)*lens)->period = period;
     }
     return status;

@@ -43,7 +43,7 @@ static rbm_status create(int64_t count, rbm_lens *const *parts, rbm_lens **lens)
         return status;
     sum *self = (sum *)*lens;
     for (; self->count < count; self->count++)
-        self->parts[self->count] = rbm_lens_adopt(*lens, parts[self->count]);
+        self->parts[self->count] = rbm_lens_retain_part(*lens, parts[self->count]);
     return RBM_OK;
 }
 

@@ -22,19 +22,19 @@ static const double for_bright = 0.018, for_critical = 0.006;
 /* Where lensing is weak, the same error would show as a magnification below 1. */
 static const double for_weak = 0.003;
 /* A fan is dropped if a lens hidden in it could put no more than this squared on the map. */
-static const double unseen = 3e-4;
+static const double negligible = 3e-4;
 
 typedef struct {
     rbm_fan fans[4 * SPLIT_AT_ONCE];
     rbm_fan_shape shapes[4 * SPLIT_AT_ONCE];
     int32_t drawn[4 * SPLIT_AT_ONCE], split[4 * SPLIT_AT_ONCE];
-} generation;
+} fan_level;
 
 typedef struct {
-    generation *levels[LEVELS];
+    fan_level *levels[LEVELS];
     double (*points)[2]; /* of the image plane, until they are traced to pixels */
     int64_t traced;
-} workshop;
+} workspace;
 
 typedef struct {
     rbm_tracer tracer;
@@ -43,9 +43,9 @@ typedef struct {
     const rbm_pixels *pixels;
     const rbm_canvas *canvases;
     int64_t n_canvases, first, end, task_size;
-    workshop *workshops;
+    workspace *workspaces;
     double per_pixel[2], cell[2]; /* a lattice cell's sides */
-    double cell_area, fineness;   /* its area and its side, in pixels */
+    double cell_area, cell_side;  /* its area and its side, in pixels */
 } job;
 
 static const int rim[RBM_RIM + 1][2] = {{-1, -1}, {0, -1}, {1, -1}, {1, 0}, {1, 1},
@@ -66,9 +66,9 @@ static rbm_status trace_points(const job *self, int worker, int64_t count) {
     const double x_min = self->pixels->x_min, y_min = self->pixels->y_min,
                  per_x = self->per_pixel[0], per_y = self->per_pixel[1];
     const int64_t most = rbm_min(tracer->batch_size, tracer->task_size);
-    self->workshops[worker].traced += count;
+    self->workspaces[worker].traced += count;
     for (int64_t first = 0; first < count; first += most) {
-        double (*points)[2] = self->workshops[worker].points + first;
+        double (*points)[2] = self->workspaces[worker].points + first;
         const int64_t some = rbm_min(most, count - first);
         for (int64_t i = 0; i < some; i++)
             rays.x[i] = points[i][0], rays.y[i] = points[i][1];
@@ -83,13 +83,13 @@ static rbm_status trace_points(const job *self, int worker, int64_t count) {
     return RBM_OK;
 }
 
-typedef enum { DROP, DRAW, SPLIT } fate;
+typedef enum { DROP, DRAW, SPLIT } action;
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double smaller(double a, double b) { return a < b ? a : b; }
 
-static inline fate fate_of(const job *self, const rbm_fan *fan, const rbm_fan_shape *shape,
-                           int level, double scale) {
+static inline action choose_action(const job *self, const rbm_fan *fan, const rbm_fan_shape *shape,
+                                   int level, double scale) {
     const double *region = self->lattice->region, flux = 4 * self->cell_area * scale * scale;
     /* How far the fan's centre is inside the region, in its cells; the fan reaches one further. */
     const double depth =
@@ -106,7 +106,7 @@ static inline fate fate_of(const job *self, const rbm_fan *fan, const rbm_fan_sh
     /* A lens of mass m inside would bend the fan by about m / side,
      * and put a flux of m^2 / gap^4 on the map. */
     if (gap > shape->bend &&
-        gap * gap * gap * gap * unseen * unseen > shape->bend * shape->bend * flux / 4)
+        gap * gap * gap * gap * negligible * negligible > shape->bend * shape->bend * flux / 4)
         return DROP;
     if (depth < one_cell * (1 - 1e-9))
         return level < BASE_LEVEL + 5 ? SPLIT : depth > 0 ? DRAW : DROP;
@@ -118,9 +118,9 @@ static inline fate fate_of(const job *self, const rbm_fan *fan, const rbm_fan_sh
     const bool weak = fabs(flux - shape->area) < 0.03 * flux;
     const double error = density * shape->bend / larger(1, shape->area / (2 * length + 1e-300));
     const double allowed =
-        self->fineness * smaller(for_faintest + per_density * density, critical ? for_critical
-                                                                       : weak   ? for_weak
-                                                                                : for_bright);
+        self->cell_side * smaller(for_faintest + per_density * density, critical ? for_critical
+                                                                        : weak   ? for_weak
+                                                                                 : for_bright);
     const int coarsest = faint ? 0 : BASE_LEVEL + critical;
     if (level < LEVELS - 1 && (level < coarsest || error > allowed))
         return SPLIT;
@@ -149,58 +149,61 @@ static void make_children(const job *self, const rbm_fan *parent, double (*point
     }
 }
 
-static generation *level_of(workshop *shop, int level) {
-    if (!shop->levels[level])
-        shop->levels[level] = rbm_allocate(1, sizeof(generation));
-    return shop->levels[level];
+static fan_level *level_of(workspace *space, int level) {
+    if (!space->levels[level])
+        space->levels[level] = rbm_allocate(1, sizeof(fan_level));
+    return space->levels[level];
 }
 
 /* Draws, drops or splits the first `count` fans of a level. */
-static rbm_status settle(const job *self, int worker, int level, int64_t count) {
+static rbm_status process_level(const job *self, int worker, int level, int64_t count) {
     const rbm_kernels *kernels = self->tracer.lens->kernels;
-    workshop *shop = &self->workshops[worker];
-    generation *g = shop->levels[level];
+    workspace *space = &self->workspaces[worker];
+    fan_level *current = space->levels[level];
     const double scale = scale_of(level), half_x = scale / 2 * self->cell[0],
                  half_y = scale / 2 * self->cell[1];
     int64_t n_drawn = 0, n_split = 0;
-    kernels->measure_fans(g->fans, count, g->shapes);
+    kernels->measure_fans(current->fans, count, current->shapes);
     for (int32_t i = 0; i < count; i++) {
-        const fate verdict = fate_of(self, g->fans + i, g->shapes + i, level, scale);
-        g->drawn[n_drawn] = g->split[n_split] = i;
-        n_drawn += verdict == DRAW;
-        n_split += verdict == SPLIT;
+        const action chosen =
+            choose_action(self, current->fans + i, current->shapes + i, level, scale);
+        current->drawn[n_drawn] = current->split[n_split] = i;
+        n_drawn += chosen == DRAW;
+        n_split += chosen == SPLIT;
     }
-    kernels->draw_fans(g->fans, g->shapes, g->drawn, n_drawn, 4 * self->cell_area * scale * scale,
+    kernels->draw_fans(current->fans, current->shapes, current->drawn, n_drawn,
+                       4 * self->cell_area * scale * scale,
                        self->canvases + worker % self->n_canvases);
 
-    rbm_status status = !n_split || level_of(shop, level + 1) ? RBM_OK : RBM_ERROR_MEMORY;
+    rbm_status status = !n_split || level_of(space, level + 1) ? RBM_OK : RBM_ERROR_MEMORY;
     for (int64_t first = 0; first < n_split && status == RBM_OK; first += SPLIT_AT_ONCE) {
         const int64_t some = rbm_min(SPLIT_AT_ONCE, n_split - first);
         for (int64_t i = 0; i < some; i++) {
-            const double x = g->fans[g->split[first + i]].centre[0],
-                         y = g->fans[g->split[first + i]].centre[1];
+            const double x = current->fans[current->split[first + i]].centre[0],
+                         y = current->fans[current->split[first + i]].centre[1];
             _Pragma("GCC unroll 16") for (int k = 0; k < NEW_RAYS; k++) {
-                shop->points[NEW_RAYS * i + k][0] = x + (added[k][0] - 2) * half_x;
-                shop->points[NEW_RAYS * i + k][1] = y + (added[k][1] - 2) * half_y;
+                space->points[NEW_RAYS * i + k][0] = x + (added[k][0] - 2) * half_x;
+                space->points[NEW_RAYS * i + k][1] = y + (added[k][1] - 2) * half_y;
             }
         }
         if ((status = trace_points(self, worker, NEW_RAYS * some)) != RBM_OK)
             break;
         for (int64_t i = 0; i < some; i++)
-            make_children(self, g->fans + g->split[first + i], shop->points + NEW_RAYS * i,
-                          scale / 2, shop->levels[level + 1]->fans + 4 * i);
-        status = settle(self, worker, level + 1, 4 * some);
+            make_children(self, current->fans + current->split[first + i],
+                          space->points + NEW_RAYS * i, scale / 2,
+                          space->levels[level + 1]->fans + 4 * i);
+        status = process_level(self, worker, level + 1, 4 * some);
     }
     return status;
 }
 
 static rbm_status tile_task(void *context, int64_t task, int worker) {
     const job *self = context;
-    workshop *shop = &self->workshops[worker];
-    if (!shop->points)
-        shop->points = rbm_allocate(NEW_RAYS * SPLIT_AT_ONCE, sizeof *shop->points);
-    generation *top = level_of(shop, 0);
-    if (!shop->points || !top)
+    workspace *space = &self->workspaces[worker];
+    if (!space->points)
+        space->points = rbm_allocate(NEW_RAYS * SPLIT_AT_ONCE, sizeof *space->points);
+    fan_level *top = level_of(space, 0);
+    if (!space->points || !top)
         return RBM_ERROR_MEMORY;
     const int64_t first = self->first + task * self->task_size;
     const int64_t count = rbm_min(self->task_size, self->end - first) / RBM_TILE;
@@ -210,17 +213,17 @@ static rbm_status tile_task(void *context, int64_t task, int worker) {
             top->fans[i].centre[axis] =
                 self->lattice->origin[axis] + ((double)ij[axis] + scale_of(0)) * self->cell[axis];
             for (int k = 0; k <= RBM_RIM; k++)
-                shop->points[(RBM_RIM + 1) * i + k][axis] =
+                space->points[(RBM_RIM + 1) * i + k][axis] =
                     top->fans[i].centre[axis] + rim[k][axis] * scale_of(0) * self->cell[axis];
         }
     }
     rbm_status status = trace_points(self, worker, (RBM_RIM + 1) * count);
     for (int64_t i = 0; i < count; i++)
         for (int k = 0; k <= RBM_RIM; k++) {
-            top->fans[i].x[k] = shop->points[(RBM_RIM + 1) * i + k][0];
-            top->fans[i].y[k] = shop->points[(RBM_RIM + 1) * i + k][1];
+            top->fans[i].x[k] = space->points[(RBM_RIM + 1) * i + k][0];
+            top->fans[i].y[k] = space->points[(RBM_RIM + 1) * i + k][1];
         }
-    return status == RBM_OK ? settle(self, worker, 0, count) : status;
+    return status == RBM_OK ? process_level(self, worker, 0, count) : status;
 }
 
 rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first,
@@ -236,35 +239,35 @@ rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_lattice *lattice, in
         .per_pixel = {(double)p->nx / (p->x_max - p->x_min), (double)p->ny / (p->y_max - p->y_min)},
         .cell = {lattice->step[0][0], lattice->step[1][1]}};
     self.cell_area = self.cell[0] * self.per_pixel[0] * self.cell[1] * self.per_pixel[1];
-    self.fineness = sqrt(self.cell_area);
+    self.cell_side = sqrt(self.cell_area);
     const int64_t tasks = rbm_divide_up(end - first, self.task_size);
     const int workers = rbm_team_workers(team, tasks);
     const int64_t size = (p->ny + 2) * (p->nx + 2 * RBM_CANVAS_SIDES);
     rbm_canvas *canvases = rbm_allocate(n_canvases, sizeof *canvases);
-    workshop *workshops = rbm_allocate(workers, sizeof *workshops);
+    workspace *workspaces = rbm_allocate(workers, sizeof *workspaces);
     rbm_status status =
         rbm_tracer_open(&self.tracer, lens, 0, 0, NEW_RAYS * SPLIT_AT_ONCE, workers);
-    if (status == RBM_OK && canvases && workshops) {
+    if (status == RBM_OK && canvases && workspaces) {
         for (int64_t i = 0; i < n_canvases; i++, sums += n_parities * size)
             canvases[i] = (rbm_canvas){
                 p->nx, p->ny, {sums, sums + (n_parities - 1) * size}, workers > n_canvases};
         for (int i = 0; i < workers; i++)
-            workshops[i] = (workshop){0};
+            workspaces[i] = (workspace){0};
         self.canvases = canvases;
         self.n_canvases = n_canvases;
-        self.workshops = workshops;
+        self.workspaces = workspaces;
         status = rbm_team_run(team, tasks, tile_task, &self);
         for (int i = 0; i < workers; i++) {
-            *traced += workshops[i].traced;
-            rbm_free(workshops[i].points);
+            *traced += workspaces[i].traced;
+            rbm_free(workspaces[i].points);
             for (int level = 0; level < LEVELS; level++)
-                rbm_free(workshops[i].levels[level]);
+                rbm_free(workspaces[i].levels[level]);
         }
     } else {
         status = RBM_ERROR_MEMORY;
     }
     rbm_tracer_close(&self.tracer);
     rbm_free(canvases);
-    rbm_free(workshops);
+    rbm_free(workspaces);
     return status;
 }

@@ -81,17 +81,17 @@ static void build_leaf(const rbm_tree *tree, int64_t index) {
     rbm_catalogue part =
         rbm_catalogue_part(&tree->lenses, first, rbm_min(RBM_LEAF, tree->lenses.count - first));
     rbm_box box = {{INFINITY, INFINITY}, {-INFINITY, -INFINITY}};
-    double heaviest = 0, extent = 0;
+    double max_einstein2 = 0, extent = 0;
     for (int64_t j = 0; j < part.count; j++) {
         double x = part.column[RBM_X][j], y = part.column[RBM_Y][j],
                mass = rbm_catalogue_einstein(&part)[j];
         rbm_box_include(&box, &(rbm_box){{x, y}, {x, y}});
-        heaviest = mass > heaviest ? mass : heaviest;
+        max_einstein2 = mass > max_einstein2 ? mass : max_einstein2;
         extent = part.profile == RBM_POINT ? 0 : fmax(extent, part.column[RBM_EXTENT][j]);
     }
     rbm_node *node = &tree->nodes[index];
     *node = rbm_node_around(&box);
-    node->heaviest = heaviest;
+    node->max_einstein2 = max_einstein2;
     node->extent = extent;
     node->first = first;
     node->count = part.count;
@@ -118,7 +118,7 @@ static void build_parent(const rbm_tree *tree, int64_t index, int64_t child, int
     node->n_children = n_children;
     for (const rbm_node *c = children; c < children + n_children; c++) {
         node->count += c->count;
-        node->heaviest = fmax(node->heaviest, c->heaviest);
+        node->max_einstein2 = fmax(node->max_einstein2, c->max_einstein2);
         node->extent = fmax(node->extent, c->extent);
     }
     if (tree->multipoles)

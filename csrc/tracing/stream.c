@@ -25,22 +25,23 @@ typedef struct {
     rbm_batch *batch;
     int64_t first, count;
     const rbm_point *order;
-} delivery;
+} batch_output;
 
-static void deliver(void *context, int64_t stop) {
-    (void)stop;
-    const delivery *d = context;
-    d->stream->write(d->stream, d->batch, d->first, d->count, d->order);
+static void write_output(void *context, int64_t source) {
+    (void)source;
+    const batch_output *out = context;
+    out->stream->write(out->stream, out->batch, out->first, out->count, out->order);
 }
 
-static rbm_status trace_batch(delivery *d) {
-    const rbm_stream *s = d->stream;
-    if (s->n_stops)
-        return rbm_tracer_follow(&s->tracer, d->batch, d->count,
-                                 &(rbm_stops){s->n_stops, s->stops, deliver, d});
-    rbm_status status = rbm_tracer_run(&s->tracer, d->batch, d->count);
+static rbm_status trace_batch(batch_output *out) {
+    const rbm_stream *s = out->stream;
+    if (s->n_sources)
+        return rbm_tracer_run_sources(
+            &s->tracer, out->batch, out->count,
+            &(rbm_sources){s->n_sources, s->source_ratios, write_output, out});
+    rbm_status status = rbm_tracer_run(&s->tracer, out->batch, out->count);
     if (status == RBM_OK)
-        deliver(d, 0);
+        write_output(out, 0);
     return status;
 }
 
@@ -60,7 +61,7 @@ static rbm_status trace_task(void *context, int64_t task, int worker) {
         for (int64_t i = 0; order && i < count; i++)
             x[i] = order[i].at[0], y[i] = order[i].at[1];
         if (status == RBM_OK)
-            status = trace_batch(&(delivery){s, batch, first, count, order});
+            status = trace_batch(&(batch_output){s, batch, first, count, order});
         if (status != RBM_OK)
             return status;
     }
@@ -73,12 +74,12 @@ static rbm_status run_in_order(rbm_stream *s, int64_t first, int64_t end, const 
     const int64_t task = s->tracer.task_size;
     const int64_t span = rbm_max(task, rbm_min(s->tracer.lens->span, s->longest_span));
     const int64_t round = rbm_max(span, SHORTEST_ROUND);
-    const int64_t start = first / span * span, stop = rbm_min(rbm_round_up(end, span), s->count);
-    s->points = rbm_allocate(rbm_min(round, stop - start), sizeof *s->points);
+    const int64_t start = first / span * span, limit = rbm_min(rbm_round_up(end, span), s->count);
+    s->points = rbm_allocate(rbm_min(round, limit - start), sizeof *s->points);
     rbm_status status = s->points ? RBM_OK : RBM_ERROR_MEMORY;
     for (int64_t at = start; at < end && status == RBM_OK; at += round) {
         s->first_point = at;
-        s->end_point = rbm_min(at + round, stop);
+        s->end_point = rbm_min(at + round, limit);
         int64_t held = s->end_point - at, from = rbm_max(first, at),
                 to = rbm_min(end, s->end_point);
         s->first_task = from / task;
@@ -95,9 +96,10 @@ static rbm_status run_in_order(rbm_stream *s, int64_t first, int64_t end, const 
 rbm_status rbm_stream_run(rbm_stream *s, const rbm_lens *lens, double radius, int64_t n_rays,
                           int64_t first_task, int64_t end_task, const rbm_team *team) {
     const int64_t task = rbm_task_size(lens, n_rays), tasks = end_task - first_task;
-    for (int64_t k = 0; k < s->n_stops; k++)
-        if (!rbm_lens_has_planes(lens) || !s->stops ||
-            !(s->stops[k] >= 0 && s->stops[k] <= (k ? s->stops[k - 1] : RBM_MAX_LENGTH)))
+    for (int64_t k = 0; k < s->n_sources; k++)
+        if (!rbm_lens_has_planes(lens) || !s->source_ratios ||
+            !(s->source_ratios[k] >= 0 &&
+              s->source_ratios[k] <= (k ? s->source_ratios[k - 1] : RBM_MAX_LENGTH)))
             return RBM_ERROR_ARGUMENT;
     s->first_task = first_task;
     rbm_status status = rbm_tracer_open(&s->tracer, lens, radius, n_rays, rbm_min(s->count, task),

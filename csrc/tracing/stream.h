@@ -18,9 +18,9 @@ struct rbm_stream {
      */
     void (*write)(const rbm_stream *stream, const rbm_batch *batch, int64_t first, int64_t count,
                   const rbm_point *order);
-    /* If there are stops, the lens is a stack of planes, and `write` is called at each. */
-    int64_t n_stops;
-    const double *stops;
+    /* If there are sources, the lens is a stack of planes, and `write` is called for each. */
+    int64_t n_sources;
+    const double *source_ratios;
     /* The rest is filled in by rbm_stream_run. */
     rbm_tracer tracer;
     rbm_point *points;

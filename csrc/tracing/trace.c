@@ -35,7 +35,7 @@ static void write_batch(const rbm_stream *stream, const rbm_batch *batch, int64_
     const rbm_rays rays = batch->bundles.centres;
     double *alpha = self->alpha, *source = self->results.source;
     for (int64_t i = 0; i < count; i++) {
-        int64_t to = batch->stop * stream->count + (order ? order[i].index : first + i);
+        int64_t to = batch->source * stream->count + (order ? order[i].index : first + i);
         if (alpha) {
             alpha[2 * to] = rays.alpha_x[i];
             alpha[2 * to + 1] = rays.alpha_y[i];
@@ -87,13 +87,14 @@ static rbm_status trace_bundles(job *self, const rbm_lens *lens, int64_t count, 
     return status == RBM_OK ? run(self, lens, count, radius, n_rays, team) : status;
 }
 
-rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t n_stops, const double *stops,
+rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t n_sources, const double *source_ratios,
                              int64_t count, const double *centres, double radius, int64_t n_rays,
                              const rbm_bundle_results *results, const rbm_team *team) {
     if (!results)
         return RBM_ERROR_ARGUMENT;
-    job self = {
-        .stream = {.n_stops = n_stops, .stops = stops}, .points = centres, .results = *results};
+    job self = {.stream = {.n_sources = n_sources, .source_ratios = source_ratios},
+                .points = centres,
+                .results = *results};
     RBM_RETURN_IN_DEFAULT_MODE(trace_bundles(&self, lens, count, radius, n_rays, team));
 }
 
@@ -111,10 +112,12 @@ rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count, const dou
     return rbm_trace_bundles(lens, 0, NULL, count, centres, radius, n_rays, results, NULL);
 }
 
-rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_stops, const double *stops,
-                                    int64_t count, const double *centres, double radius,
-                                    int64_t n_rays, const rbm_bundle_results *results) {
-    if (n_stops < 1)
+rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_sources,
+                                    const double *source_ratios, int64_t count,
+                                    const double *centres, double radius, int64_t n_rays,
+                                    const rbm_bundle_results *results) {
+    if (n_sources < 1)
         return RBM_ERROR_ARGUMENT;
-    return rbm_trace_bundles(planes, n_stops, stops, count, centres, radius, n_rays, results, NULL);
+    return rbm_trace_bundles(planes, n_sources, source_ratios, count, centres, radius, n_rays,
+                             results, NULL);
 }

@@ -10,7 +10,7 @@
 rbm_status rbm_trace_rays(const rbm_lens *lens, int64_t count, const double *x, bool to_source,
                           double *out, const rbm_team *team);
 
-rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t n_stops, const double *stops,
+rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t n_sources, const double *source_ratios,
                              int64_t count, const double *centres, double radius, int64_t n_rays,
                              const rbm_bundle_results *results, const rbm_team *team);
 

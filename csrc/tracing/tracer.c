@@ -53,7 +53,7 @@ static void lay_ring(rbm_ring *ring, int64_t n_rays) {
 static void lay_batch(const rbm_tracer *tracer, rbm_batch *batch, int64_t size, double **block) {
     rbm_bundles *b = &batch->bundles;
     double **per_ray[] = {&b->centres.x, &b->centres.y, &b->centres.alpha_x, &b->centres.alpha_y};
-    double **per_bundle[] = {&b->reach, &b->closeness, &batch->measures.mu,
+    double **per_bundle[] = {&b->reach, &b->inverse_nearest2, &batch->measures.mu,
                              &batch->measures.area_ratio, &batch->measures.nearest};
     double **per_ring_ray[] = {&b->offset_x, &b->offset_y, &b->change_x, &b->change_y};
     b->n_rays = tracer->n_rays;
@@ -115,7 +115,7 @@ static void clear_deflections(const rbm_bundles *b) {
 }
 
 /* Fills the last packet with copies of the last centre, and clears the outputs. */
-static rbm_bundles *ready(rbm_batch *batch, int64_t count) {
+static rbm_bundles *prepare_batch(rbm_batch *batch, int64_t count) {
     rbm_bundles *b = &batch->bundles;
     b->centres.count = rbm_round_up(count, RBM_PACKET);
     for (int64_t i = count; i < b->centres.count; i++) {
@@ -124,14 +124,14 @@ static rbm_bundles *ready(rbm_batch *batch, int64_t count) {
     }
     clear_deflections(b);
     if (b->n_rays)
-        memset(b->closeness, 0, (size_t)b->centres.count * sizeof(double));
-    batch->stop = 0;
+        memset(b->inverse_nearest2, 0, (size_t)b->centres.count * sizeof(double));
+    batch->source = 0;
     return b;
 }
 
 rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count) {
     const rbm_lens *lens = tracer->lens;
-    const rbm_bundles *bundles = ready(batch, count);
+    const rbm_bundles *bundles = prepare_batch(batch, count);
     if (!tracer->n_rays)
         return lens->model->deflect(lens, &bundles->centres);
     rbm_status status = lens->model->change(lens, bundles);
@@ -143,20 +143,21 @@ rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t co
 typedef struct {
     const rbm_tracer *tracer;
     rbm_batch *batch;
-    const rbm_stops *stops;
-} journey;
+    const rbm_sources *sources;
+} measurement;
 
-static void measure_stop(void *context, int64_t stop) {
-    const journey *j = context;
-    j->tracer->lens->kernels->measure(&j->tracer->ring, &j->batch->bundles, &j->batch->measures);
-    j->batch->stop = stop;
-    j->stops->visit(j->stops->context, stop);
-    clear_deflections(&j->batch->bundles);
+static void measure_source(void *context, int64_t source) {
+    const measurement *self = context;
+    self->tracer->lens->kernels->measure(&self->tracer->ring, &self->batch->bundles,
+                                         &self->batch->measures);
+    self->batch->source = source;
+    self->sources->visit(self->sources->context, source);
+    clear_deflections(&self->batch->bundles);
 }
 
-rbm_status rbm_tracer_follow(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
-                             const rbm_stops *stops) {
-    const rbm_stops measured = {stops->count, stops->levers, measure_stop,
-                                &(journey){tracer, batch, stops}};
-    return rbm_planes_follow(tracer->lens, ready(batch, count), &measured);
+rbm_status rbm_tracer_run_sources(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
+                                  const rbm_sources *sources) {
+    const rbm_sources measured = {sources->count, sources->ratios, measure_source,
+                                  &(measurement){tracer, batch, sources}};
+    return rbm_planes_trace_sources(tracer->lens, prepare_batch(batch, count), &measured);
 }

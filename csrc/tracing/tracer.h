@@ -17,7 +17,7 @@ typedef struct rbm_tracer {
 typedef struct rbm_batch {
     rbm_bundles bundles;
     rbm_measures measures;
-    int64_t stop; /* where along a stack of planes they were taken */
+    int64_t source; /* which of the sources along a stack of planes they are for */
 } rbm_batch;
 
 rbm_status rbm_ring_check(double radius, int64_t n_rays);
@@ -33,8 +33,8 @@ void rbm_tracer_close(rbm_tracer *tracer);
  * bundles. */
 rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count);
 
-/* The same for bundles through a stack of planes. The batch is measured for each of the visits. */
-rbm_status rbm_tracer_follow(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
-                             const rbm_stops *stops);
+/* The same for bundles through a stack of planes. The batch is measured for each source. */
+rbm_status rbm_tracer_run_sources(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
+                                  const rbm_sources *sources);
 
 #endif

@@ -26,7 +26,7 @@ typedef struct rbm_fan {
     double centre[2]; /* in the image plane */
 } rbm_fan;
 
-/* What decides a fan's fate. Lengths are in pixels. */
+/* What decides whether a fan is drawn, split or dropped. Lengths are in pixels. */
 typedef struct rbm_fan_shape {
     double low[2], high[2];
     double area; /* of its triangles, whatever their signs */

@@ -1,7 +1,7 @@
 /* One thread's view of a shared map of ray counts.
  *
  * Integer sums do not depend on their order, so threads can share one map and still give the same
- * result. Recent pixels are held back in a small table, which makes the atomic additions rare. */
+ * result. Recent pixels are cached in a small table, which makes the atomic additions rare. */
 #ifndef RBM_TYPES_COUNTER_H
 #define RBM_TYPES_COUNTER_H
 
@@ -10,16 +10,16 @@
 /* Rays are laid and collected in squares of 8 by 8. */
 enum { RBM_PATCH_SIDE = 8, RBM_PATCH = RBM_PATCH_SIDE * RBM_PATCH_SIDE };
 
-enum { RBM_HELD_SIDE = 16, RBM_HELD = RBM_HELD_SIDE * RBM_HELD_SIDE };
+enum { RBM_CACHED_SIDE = 16, RBM_CACHED = RBM_CACHED_SIDE * RBM_CACHED_SIDE };
 
 typedef struct rbm_counter {
     double x_min, y_min, per_x, per_y;
     int64_t nx, ny;
     uint64_t *counts;
-    struct rbm_held {
+    struct rbm_cached_pixel {
         int64_t pixel;
         uint64_t count;
-    } held[RBM_HELD];
+    } cached[RBM_CACHED];
 } rbm_counter;
 
 static inline void rbm_counter_open(rbm_counter *counter, const rbm_pixels *p, uint64_t *counts) {
@@ -32,23 +32,24 @@ static inline void rbm_counter_open(rbm_counter *counter, const rbm_pixels *p, u
                              .counts = counts};
 }
 
-static inline void rbm_counter_release(rbm_counter *counter, struct rbm_held *held) {
-    if (held->count)
-        __atomic_fetch_add(counter->counts + held->pixel, held->count, __ATOMIC_RELAXED);
-    held->count = 0;
+static inline void rbm_counter_flush(rbm_counter *counter, struct rbm_cached_pixel *cached) {
+    if (cached->count)
+        __atomic_fetch_add(counter->counts + cached->pixel, cached->count, __ATOMIC_RELAXED);
+    cached->count = 0;
 }
 
 static inline void rbm_counter_add(rbm_counter *counter, int64_t ix, int64_t iy, uint64_t count) {
     if ((uint64_t)ix >= (uint64_t)counter->nx || (uint64_t)iy >= (uint64_t)counter->ny)
         return;
-    struct rbm_held *held =
-        counter->held + (iy & (RBM_HELD_SIDE - 1)) * RBM_HELD_SIDE + (ix & (RBM_HELD_SIDE - 1));
+    struct rbm_cached_pixel *cached = counter->cached +
+                                      (iy & (RBM_CACHED_SIDE - 1)) * RBM_CACHED_SIDE +
+                                      (ix & (RBM_CACHED_SIDE - 1));
     int64_t pixel = iy * counter->nx + ix;
-    if (held->pixel != pixel) {
-        rbm_counter_release(counter, held);
-        held->pixel = pixel;
+    if (cached->pixel != pixel) {
+        rbm_counter_flush(counter, cached);
+        cached->pixel = pixel;
     }
-    held->count += count;
+    cached->count += count;
 }
 
 static inline void rbm_counter_add_ray(rbm_counter *counter, double x, double y) {
@@ -58,8 +59,8 @@ static inline void rbm_counter_add_ray(rbm_counter *counter, double x, double y)
 }
 
 static inline void rbm_counter_close(rbm_counter *counter) {
-    for (int i = 0; i < RBM_HELD; i++)
-        rbm_counter_release(counter, counter->held + i);
+    for (int i = 0; i < RBM_CACHED; i++)
+        rbm_counter_flush(counter, counter->cached + i);
 }
 
 #endif

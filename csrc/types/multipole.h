@@ -20,7 +20,7 @@ typedef struct rbm_box {
 typedef struct rbm_node {
     rbm_circle circle; /* around the middle of the box */
     double half_width, half_height;
-    double heaviest;      /* the largest squared Einstein radius */
+    double max_einstein2; /* the largest squared Einstein radius */
     double extent;        /* the largest; 0 for point masses */
     int64_t first, count; /* of its lenses */
     int64_t child, n_children;
@@ -53,16 +53,17 @@ typedef struct rbm_tree {
     _Alignas(64) double binomial[RBM_MAX_TERMS][RBM_MAX_TERMS]; /* (k + l)! / (k! l!) */
 } rbm_tree;
 
-/* Every lens is in exactly one of three places: the local expansion, a node that is still too near,
- * or the loose list. (Or it is outside the aperture of every ray, and forgotten.) */
-typedef struct rbm_view {
+/* The interaction lists of a group of rays. Every lens is in exactly one of three places: the local
+ * expansion, a node that is still too near, or the list to be summed directly. (Or it is outside
+ * the aperture of every ray, and dropped.) */
+typedef struct rbm_interactions {
     rbm_local local;       /* holds over the whole of each bundle */
     double centres_radius; /* the centres alone lie this near the middle */
     bool for_bundles;
     int64_t *nodes, n_nodes, node_capacity;
     int64_t in_nodes; /* the number of lenses that they hold */
-    rbm_catalogue loose;
-} rbm_view;
+    rbm_catalogue direct;
+} rbm_interactions;
 
 static inline int rbm_terms_for(const rbm_tree *tree, double ratio) {
     return tree->terms_for[(int)(ratio * RBM_RATIO_STEPS)];

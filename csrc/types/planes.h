@@ -4,15 +4,15 @@
 
 #include <stdint.h>
 
-/* Rays between planes, as flat arrays of x then y. With lever arms t, the deflection so far at a
- * lever arm t is `bent` + (t of the last plane - t) `slope`. */
-typedef struct rbm_flight {
+/* Rays between planes, as flat arrays of x then y. With distance ratios t = D_ds / ((1 + z) D_d),
+ * the deflection at t is `alpha` + (t of the next plane - t) `slope`. */
+typedef struct rbm_plane_rays {
     int64_t count;
     const double *start[2];
-    double *at[2];    /* where they meet the next plane */
-    double *kick[2];  /* what that plane adds */
-    double *bent[2];  /* start - at */
-    double *slope[2]; /* the sum of kick / t over the planes passed */
-} rbm_flight;
+    double *at[2];          /* where they meet the next plane */
+    double *plane_alpha[2]; /* that plane's own deflection */
+    double *alpha[2];       /* start - at */
+    double *slope[2];       /* the sum of plane_alpha / t over the planes passed */
+} rbm_plane_rays;
 
 #endif

@@ -13,7 +13,7 @@ rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t coun
     part.change_x += ring;
     part.change_y += ring;
     part.reach += first;
-    part.closeness += first;
+    part.inverse_nearest2 += first;
     return part;
 }
 
@@ -24,7 +24,7 @@ rbm_bundles rbm_bundles_lay(int64_t count, int64_t n_rays, double *block) {
         .centres = {count, block, block + count, block + 2 * count, block + 3 * count},
         .n_rays = n_rays,
         .reach = block + 4 * count,
-        .closeness = block + 5 * count,
+        .inverse_nearest2 = block + 5 * count,
         .offset_x = rings,
         .offset_y = rings + ring,
         .change_x = rings + 2 * ring,

@@ -22,7 +22,7 @@ typedef struct rbm_bundles {
     double *offset_x, *offset_y; /* each ring ray's position less its centre's */
     double *reach;               /* the longest offset of each bundle */
     double *change_x, *change_y; /* a model adds alpha(centre + offset) - alpha(centre) */
-    double *closeness;           /* a model raises it to (Einstein radius / distance)^2 */
+    double *inverse_nearest2;    /* a model raises it to (Einstein radius / distance)^2 */
     bool fourfold; /* ring ray k + n_rays / 4 is ray k, turned anticlockwise by a right angle */
 } rbm_bundles;
 

@@ -71,7 +71,7 @@ cdef extern from "tracing/trace.h" nogil:
         const rbm_lens *lens, int64_t count, const double *x, bint to_source, double *out,
         const rbm_team *team)
     rbm_status rbm_trace_bundles(
-        const rbm_lens *lens, int64_t n_stops, const double *stops, int64_t count,
+        const rbm_lens *lens, int64_t n_sources, const double *source_ratios, int64_t count,
         const double *centres, double radius, int64_t n_rays, const rbm_bundle_results *results,
         const rbm_team *team)
 
@@ -89,17 +89,17 @@ cdef extern from "histograms/tally.h" nogil:
         int64_t n_bins
         const double *edges
 
-    ctypedef struct rbm_survey:
+    ctypedef struct rbm_tally_plan:
         rbm_field field
         const rbm_rules *rules
         double radius
-        int64_t n_rays, n_stops
-        const double *stops
+        int64_t n_rays, n_sources
+        const double *source_ratios
 
     int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays)
-    int64_t rbm_survey_span(const rbm_lens *lens)
-    rbm_status rbm_survey_run(
-        const rbm_lens *lens, const rbm_survey *survey, int64_t first_block, int64_t n_blocks,
+    int64_t rbm_tally_span(const rbm_lens *lens)
+    rbm_status rbm_tally_bundles(
+        const rbm_lens *lens, const rbm_tally_plan *plan, int64_t first_block, int64_t n_blocks,
         double *rows, const rbm_team *team)
 
 

@@ -107,7 +107,7 @@ cdef class Handle:
         check(status, "centres")
 
     def layout(self, int n_rays):
-        return rbm_task_size(self.lens, n_rays), rbm_survey_span(self.lens)
+        return rbm_task_size(self.lens, n_rays), rbm_tally_span(self.lens)
 
     def tally_bundles(
         self, dict field, double radius, int n_rays, double x_cut, bint by_area, list sources,
@@ -122,14 +122,14 @@ cdef class Handle:
         cdef rbm_rules *rules = <rbm_rules *>data(memory)
         for i, (mu_empty, mu_floor, edges) in enumerate(sources):
             rules[i] = rbm_rules(x_cut, mu_empty, mu_floor, by_area, len(edges) - 1, data(edges))
-        cdef rbm_survey survey
-        survey.field, survey.rules = field, rules
-        survey.radius, survey.n_rays = radius, n_rays
-        survey.n_stops = 0 if source_ratios is None else len(source_ratios)
-        survey.stops = data(source_ratios)
+        cdef rbm_tally_plan plan
+        plan.field, plan.rules = field, rules
+        plan.radius, plan.n_rays = radius, n_rays
+        plan.n_sources = 0 if source_ratios is None else len(source_ratios)
+        plan.source_ratios = data(source_ratios)
         with nogil:
-            status = rbm_survey_run(
-                self.lens, &survey, first_block, n_blocks, out, self.init_team(&team, threads))
+            status = rbm_tally_bundles(
+                self.lens, &plan, first_block, n_blocks, out, self.init_team(&team, threads))
         check(status)
 
     def shoot(self, tiling, int64_t first, int64_t end, grid, counts, int threads):

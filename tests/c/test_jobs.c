@@ -6,20 +6,20 @@
 #include "maps/map.h"
 #include "types/canvas.h"
 
-static void test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(double tol) {
+static void test_tally_beyond_two_to_the_32_keeps_what_x_cut_leaves(double tol) {
     enum { WIDTH = RBM_ROW_BINS + 4 * RBM_ROW_PER_BIN };
     rbm_lens *lens;
     CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, tol, &lens) == RBM_OK);
     const int64_t block = rbm_task_size(lens, 8), first = (INT64_C(1) << 40) / block;
     const double edges[] = {1, 16.0 / 15, 2};
-    rbm_survey survey = {{{0, 0}, {4, 4}, (first + 2) * block - 3, 0, 0, 7},
-                         &(rbm_rules){2, 1, 1, 1, 2, edges},
-                         1e-4,
-                         8,
-                         0,
-                         NULL};
+    rbm_tally_plan plan = {{{0, 0}, {4, 4}, (first + 2) * block - 3, 0, 0, 7},
+                           &(rbm_rules){2, 1, 1, 1, 2, edges},
+                           1e-4,
+                           8,
+                           0,
+                           NULL};
     double rows[2][WIDTH];
-    CHECK(rbm_survey_run(lens, &survey, first, 2, rows[0], NULL) == RBM_OK);
+    CHECK(rbm_tally_bundles(lens, &plan, first, 2, rows[0], NULL) == RBM_OK);
     for (int k = 0; k < 2; k++) {
         CHECK(rows[k][RBM_ROW_X_CUT] + rows[k][RBM_ROW_BINS + RBM_ROW_PER_BIN] ==
               (double)(block - 3 * k));
@@ -88,7 +88,7 @@ void test_jobs(void) {
     test_polygons_give_the_two_images_of_a_point_lens();
     test_particle_in_a_corner_is_shared_around_the_box();
     test_repeated_lens_is_its_cell_everywhere();
-    test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(0);
-    test_survey_beyond_two_to_the_32_keeps_what_x_cut_leaves(1e-9);
+    test_tally_beyond_two_to_the_32_keeps_what_x_cut_leaves(0);
+    test_tally_beyond_two_to_the_32_keeps_what_x_cut_leaves(1e-9);
     test_sheet_packs_the_rays_of_four_pixels_into_one();
 }

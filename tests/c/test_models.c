@@ -68,11 +68,11 @@ static void test_two_sheets_focus_as_the_equation_says(void) {
     CHECK(rbm_planes_create(2, (rbm_lens *[]){sheet, sheet}, (double[]){1, 2}, &stack) ==
           RBM_ERROR_ARGUMENT);
     CHECK(rbm_planes_create(2, (rbm_lens *[]){sheet, sheet}, (double[]){2, 1}, &stack) == RBM_OK);
-    double mu[3], stops[] = {3, 1.5, 0}, width = 0.75 - 0.25 * 0.875;
+    double mu[3], source_ratios[] = {3, 1.5, 0}, width = 0.75 - 0.25 * 0.875;
     rbm_bundle_results results = {.mu = mu};
-    CHECK(rbm_planes_trace_bundles(sheet, 3, stops, 1, origin, 1, 4, &results) ==
+    CHECK(rbm_planes_trace_bundles(sheet, 3, source_ratios, 1, origin, 1, 4, &results) ==
           RBM_ERROR_ARGUMENT);
-    CHECK(rbm_planes_trace_bundles(stack, 3, stops, 1, origin, 1, 4, &results) == RBM_OK);
+    CHECK(rbm_planes_trace_bundles(stack, 3, source_ratios, 1, origin, 1, 4, &results) == RBM_OK);
     CHECK(mu[0] == 1 && fabs(mu[1] - 256.0 / 225) < 1e-14 &&
           fabs(mu[2] * width * width - 1) < 1e-14);
     rbm_lens_destroy(sheet);

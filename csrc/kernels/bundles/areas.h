@@ -19,6 +19,6 @@ static void measure(const rbm_ring *ring, const rbm_bundles *bundles, const rbm_
         vec area_ratio = 1.0 + (plus - minus) * per_area;
         v_store(out->area_ratio + i, area_ratio);
         v_store(out->mu + i, 1.0 / area_ratio);
-        v_store(out->nearest + i, v_sqrt(1.0 / v_load(b.closeness + i)));
+        v_store(out->nearest + i, v_sqrt(1.0 / v_load(b.inverse_nearest2 + i)));
     }
 }

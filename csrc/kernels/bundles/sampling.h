@@ -1,4 +1,4 @@
-/* Where a survey's bundles go. A centre depends on the seed and its own index alone, so any
+/* Where a histogram's bundles go. A centre depends on the seed and its own index alone, so any
  * thread, rank or restart can draw any part of the sequence. */
 
 enum { PACKET_VECTORS = RBM_PACKET / LANES };

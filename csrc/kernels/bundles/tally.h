@@ -29,8 +29,8 @@ INLINE void add_moments(int count, const double *mu, const double *weight, doubl
 }
 
 /* Counts the rejected bundles and gives them no weight. Returns the index of a kept one, or -1. */
-INLINE int judge(const rbm_rules *rules, const rbm_measures *bundles, int64_t first, int count,
-                 double *mu, double *weight, double *row) {
+INLINE int apply_cuts(const rbm_rules *rules, const rbm_measures *bundles, int64_t first, int count,
+                      double *mu, double *weight, double *row) {
     const vec none = v_all(0), one = v_all(1);
     vec cut = none, invalid = none, demagnified = none;
     int a_kept = -1;
@@ -64,7 +64,7 @@ static void tally(const rbm_rules *rules, const rbm_bins *bins, int64_t total,
     for (int64_t first = 0; first < total; first += TALLY_CHUNK) {
         double mu[TALLY_CHUNK], weight[TALLY_CHUNK];
         int count = (int)rbm_min(TALLY_CHUNK, total - first);
-        int a_kept = judge(rules, bundles, first, count, mu, weight, row);
+        int a_kept = apply_cuts(rules, bundles, first, count, mu, weight, row);
         if (a_kept < 0)
             continue;
         /* The rejected take a kept bundle's mu, so that nothing below needs a branch for them. */

@@ -1,9 +1,9 @@
 /* Cloud-in-cell deposits of particles, one to a lane, on a band of rows of one copy's grids. */
 
-enum { CLOUDS_AT_ONCE = 128 };
+enum { PARTICLES_AT_ONCE = 128 };
 
-/* One coordinate of the copy, from 0 up to 1, or NaN if the position is wild. */
-INLINE vec cloud_place(const void *positions, const rbm_copy *copy, int k, const bool single) {
+/* One coordinate of the copy, from 0 up to 1, or NaN if the position is invalid. */
+INLINE vec box_coordinate(const void *positions, const rbm_copy *copy, int k, const bool single) {
     const int axis = copy->axes[k];
     vec u = v_all(0);
 #if LANES == 8
@@ -25,8 +25,8 @@ INLINE vec cloud_place(const void *positions, const rbm_copy *copy, int k, const
 }
 
 /* The two cells that share a particle along one axis, and the share of the second. */
-INLINE vec cloud_cells(vec place, double size, vec *first, vec *second) {
-    const vec at = place * size - 0.5, below = v_floor(at);
+INLINE vec sharing_cells(vec coordinate, double size, vec *first, vec *second) {
+    const vec at = coordinate * size - 0.5, below = v_floor(at);
     *first = v_select(v_less(below, v_all(0)), v_all(size - 1), below);
     *second = v_select(v_less(below, v_all(size - 1)), below + 1.0, v_all(0));
     return at - below;
@@ -35,29 +35,29 @@ INLINE vec cloud_cells(vec place, double size, vec *first, vec *second) {
 /* What particles add to pairs of cells in a row. The cells' indices are in the low bits of doubles.
  */
 typedef struct {
-    double left[2 * CLOUDS_AT_ONCE + LANES], right[2 * CLOUDS_AT_ONCE + LANES];
-    double to_left[2 * CLOUDS_AT_ONCE + LANES], to_right[2 * CLOUDS_AT_ONCE + LANES];
+    double left[2 * PARTICLES_AT_ONCE + LANES], right[2 * PARTICLES_AT_ONCE + LANES];
+    double to_left[2 * PARTICLES_AT_ONCE + LANES], to_right[2 * PARTICLES_AT_ONCE + LANES];
 } deposits;
 
-INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *turned, int64_t low,
+INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *box_copy, int64_t low,
                             int64_t high, const bool single) {
     const rbm_projection p = *projection;
-    const rbm_copy copy = *turned;
+    const rbm_copy copy = *box_copy;
     const double size = (double)p.n_grid, *ends = p.slab_ends + copy.first_slab;
     const double first_slab = (double)copy.first_slab, n_slabs = (double)copy.n_slabs;
-    vec wild = v_all(0);
-    for (int64_t first = 0; first < p.n_particles; first += CLOUDS_AT_ONCE) {
+    vec invalid = v_all(0);
+    for (int64_t first = 0; first < p.n_particles; first += PARTICLES_AT_ONCE) {
         deposits d;
         int64_t count = 0;
-        for (int64_t i = first; i < rbm_min(first + CLOUDS_AT_ONCE, p.n_particles); i += LANES) {
+        for (int64_t i = first; i < rbm_min(first + PARTICLES_AT_ONCE, p.n_particles); i += LANES) {
             const size_t each = single ? 3 * sizeof(float) : 3 * sizeof(double);
             const void *positions = (const char *)p.positions + (size_t)i * each;
             const double *masses = p.masses ? p.masses + i : NULL;
             /* The hardware loses track of the stream during the deposits below. */
-            if (i + 2 * CLOUDS_AT_ONCE < p.n_particles) {
+            if (i + 2 * PARTICLES_AT_ONCE < p.n_particles) {
                 UNROLL for (size_t byte = 0; byte < LANES * each; byte += 64)
-                    __builtin_prefetch((const char *)positions + CLOUDS_AT_ONCE * each + byte);
-                __builtin_prefetch(masses ? masses + CLOUDS_AT_ONCE : NULL);
+                    __builtin_prefetch((const char *)positions + PARTICLES_AT_ONCE * each + byte);
+                __builtin_prefetch(masses ? masses + PARTICLES_AT_ONCE : NULL);
             }
             double last[4][LANES];
             if (i + LANES > p.n_particles) {
@@ -70,28 +70,30 @@ INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *tu
             vec mass = masses ? v_load(masses) : v_all(p.mass), slab = v_all(0), left, right,
                 rows[2];
             const vec across =
-                cloud_cells(cloud_place(positions, &copy, 0, single), size, &left, &right);
+                sharing_cells(box_coordinate(positions, &copy, 0, single), size, &left, &right);
             const vec up =
-                cloud_cells(cloud_place(positions, &copy, 1, single), size, rows, rows + 1);
-            const vec depth = cloud_place(positions, &copy, 2, single);
-            const vec poison = 0 * (across + up + depth);
-            wild += poison;
+                sharing_cells(box_coordinate(positions, &copy, 1, single), size, rows, rows + 1);
+            const vec depth = box_coordinate(positions, &copy, 2, single);
+            const vec nan_if_invalid = 0 * (across + up + depth);
+            invalid += nan_if_invalid;
             for (int64_t s = 0; s < copy.n_slabs; s++)
                 slab += v_select(v_less(depth, v_all(ends[s])), v_all(0), v_all(1));
-            /* Wild particles, those behind the source and spare lanes go to a row in no band. */
-            const vec astray = v_select(v_less(slab, v_all(n_slabs)), poison, v_all(size)) +
-                               v_select(v_less(v_lanes(), v_all((double)(p.n_particles - i))),
-                                        v_all(0), v_all(size));
+            /* Invalid particles, those behind the source and spare lanes go to a row in no band. */
+            const vec row_offset =
+                v_select(v_less(slab, v_all(n_slabs)), nan_if_invalid, v_all(size)) +
+                v_select(v_less(v_lanes(), v_all((double)(p.n_particles - i))), v_all(0),
+                         v_all(size));
             UNROLL for (int k = 0; k < 2; k++) {
-                const vmask ours = v_less(v_abs(rows[k] + astray - 0.5 * (double)(low + high - 1)),
-                                          v_all(0.5 * (double)(high - low)));
+                const vmask in_band =
+                    v_less(v_abs(rows[k] + row_offset - 0.5 * (double)(low + high - 1)),
+                           v_all(0.5 * (double)(high - low)));
                 const vec start = ((slab + first_slab) * size + rows[k]) * size + INTEGER_BIAS,
                           share = mass * (k ? up : 1.0 - up);
-                v_store_packed(d.left + count, ours, start + left);
-                v_store_packed(d.right + count, ours, start + right);
-                v_store_packed(d.to_left + count, ours, share * (1.0 - across));
-                v_store_packed(d.to_right + count, ours, share * across);
-                count += __builtin_popcount(v_bits(ours));
+                v_store_packed(d.left + count, in_band, start + left);
+                v_store_packed(d.right + count, in_band, start + right);
+                v_store_packed(d.to_left + count, in_band, share * (1.0 - across));
+                v_store_packed(d.to_right + count, in_band, share * across);
+                count += __builtin_popcount(v_bits(in_band));
             }
         }
         /* Nearly every cell is a miss in the cache, so they are all asked for before any is needed.
@@ -105,10 +107,10 @@ INLINE bool deposit_band_of(const rbm_projection *projection, const rbm_copy *tu
             p.grids[integer_in(d.right[k])] += d.to_right[k];
         }
     }
-    return !isnan(v_sum(wild));
+    return !isnan(v_sum(invalid));
 }
 
-/* False if a position is wild. */
+/* False if a position is not finite, or is far outside the box. */
 static bool deposit_band(const rbm_projection *p, const rbm_copy *copy, int64_t low, int64_t high) {
     return p->single_precision ? deposit_band_of(p, copy, low, high, true)
                                : deposit_band_of(p, copy, low, high, false);

@@ -69,8 +69,8 @@ static void points_deflect(const rbm_catalogue *catalogue, const rbm_rays *rays)
     }
 }
 
-/* Lens j's exact change at every ring ray of the bundles from `i` on. Returns their closeness to
- * it, which a true division makes infinite for a hit. */
+/* Lens j's exact change at every ring ray of the bundles from `i` on. Returns m / |u|^2,
+ * which a true division makes infinite for a hit. */
 static vec points_change_exactly(const rbm_catalogue *lenses, int64_t j, const rbm_bundles *bundles,
                                  int64_t i) {
     const rbm_bundles b = *bundles;
@@ -98,7 +98,7 @@ INLINE void points_change_all(const rbm_catalogue *catalogue, const rbm_bundles 
     for (int64_t i = 0; i < b.centres.count; i += LANES) {
         const cvec centre = c_load(b.centres.x, b.centres.y, i);
         const vec reach = v_load(b.reach + i), per_reach = 1.0 / reach;
-        vec closeness = v_load(b.closeness + i);
+        vec inverse_nearest2 = v_load(b.inverse_nearest2 + i);
         cvec total = c_all(0, 0);
         moments m;
         m.used = 0;
@@ -113,14 +113,14 @@ INLINE void points_change_all(const rbm_catalogue *catalogue, const rbm_bundles 
                           inverse = limited ? in_aperture(&lenses, uu[j], whole) : whole,
                           strength = lenses.column[RBM_MASS][first + j] * inverse;
                 total = c_add(total, c_scale(u, strength));
-                closeness = v_max(strength, closeness);
+                inverse_nearest2 = v_max(strength, inverse_nearest2);
                 least = v_min(least, uu[j]);
                 v[j] = c_scale(u, reach * inverse);
             }
             for (int64_t j = 0; too_near_for(MOMENTS, least, reach) && j < count; j++)
                 if (too_near_for(MOMENTS, uu[j], reach)) {
-                    closeness =
-                        v_max(points_change_exactly(catalogue, first + j, bundles, i), closeness);
+                    inverse_nearest2 = v_max(
+                        points_change_exactly(catalogue, first + j, bundles, i), inverse_nearest2);
                     v[j] = c_all(0, 0);
                 }
             moments_add(&m, v, lenses.column[RBM_MASS] + first, count, least, reach);
@@ -128,7 +128,7 @@ INLINE void points_change_all(const rbm_catalogue *catalogue, const rbm_bundles 
         if (m.used)
             moments_apply(&m, &b, rbm_ring_start(&b, i), per_reach);
         c_accumulate(b.centres.alpha_x, b.centres.alpha_y, i, total);
-        v_store(b.closeness + i, closeness);
+        v_store(b.inverse_nearest2 + i, inverse_nearest2);
     }
 }
 

@@ -97,8 +97,10 @@ INLINE void profile_sum(const rbm_catalogue *catalogue, const rbm_bundles *bundl
         for (int64_t i = 0; b.n_rays && i < b.centres.count; i += LANES) {
             const cvec u = points_separation(&lenses, j, c_load(b.centres.x, b.centres.y, i));
             const vec uu = c_norm(u), mean = profile_mean(&lenses, j, uu, profile);
-            vec closeness = in_aperture(&lenses, uu, column_of(&lenses, RBM_EINSTEIN, j) / uu);
-            v_store(b.closeness + i, v_max(closeness, v_load(b.closeness + i)));
+            vec inverse_nearest2 =
+                in_aperture(&lenses, uu, column_of(&lenses, RBM_EINSTEIN, j) / uu);
+            v_store(b.inverse_nearest2 + i,
+                    v_max(inverse_nearest2, v_load(b.inverse_nearest2 + i)));
             for (int64_t k = 0, at = rbm_ring_start(&b, i); k < b.n_rays; k++, at += RBM_PACKET) {
                 const cvec d = c_load(b.offset_x, b.offset_y, at), w = c_add(u, d);
                 const vec ww = c_norm(w), growth = d.re * (u.re + w.re) + d.im * (u.im + w.im);

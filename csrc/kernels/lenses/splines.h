@@ -78,12 +78,12 @@ static unsigned interpolate(const rbm_spline *spline, const rbm_bundles *bundles
             room -= v_select(v_less(v_all(1), reach), reach, v_all(0));
             left_out |= v_bits(v_less(room, v_all(0))) << i % RBM_PACKET;
         }
-        const vmask held = v_less(v_all(-0x1p-1022), room);
-        if (!v_any(held))
+        const vmask covered = v_less(v_all(-0x1p-1022), room);
+        if (!v_any(covered))
             continue;
         cvec term[4][4];
         const cvec t = expand_spline(&s, u, term);
-        c_accumulate(b.centres.alpha_x, b.centres.alpha_y, i, c_where(held, term[0][0]));
+        c_accumulate(b.centres.alpha_x, b.centres.alpha_y, i, c_where(covered, term[0][0]));
         /* In the next cell the polynomial errs by the cube of the step, which a tiny ring can bear.
          * A larger one can bear subtraction instead. */
         const vec clearance = v_min(v_min(t.re, 1.0 - t.re), v_min(t.im, 1.0 - t.im));
@@ -95,15 +95,15 @@ static unsigned interpolate(const rbm_spline *spline, const rbm_bundles *bundles
             d = (cvec){d.re * per_cell.re, d.im * per_cell.im};
             cvec change = spline_change(term, d);
             if (v_any(may_cross)) {
-                vec astray = v_max(v_abs(t.re + d.re - 0.5), v_abs(t.im + d.im - 0.5));
-                vmask crosses = v_less(v_all(0.5), v_select(may_cross, astray, v_all(0)));
+                vec from_middle = v_max(v_abs(t.re + d.re - 0.5), v_abs(t.im + d.im - 0.5));
+                vmask crosses = v_less(v_all(0.5), v_select(may_cross, from_middle, v_all(0)));
                 if (v_any(crosses)) {
                     cvec there = c_add(u, d), other = c_sub(spline_value(&s, &there), term[0][0]);
                     change = (cvec){v_select(crosses, other.re, change.re),
                                     v_select(crosses, other.im, change.im)};
                 }
             }
-            c_accumulate(b.change_x, b.change_y, at, c_where(held, change));
+            c_accumulate(b.change_x, b.change_y, at, c_where(covered, change));
         }
     }
     return left_out;

@@ -1,6 +1,6 @@
 /* Fans onto a canvas; types/canvas.h has the idea. The lanes are a fan's eight triangles. */
 
-enum { MOST_EDGES = 4 * RBM_RIM, HELD_STROKES = 1024 };
+enum { MOST_EDGES = 4 * RBM_RIM, BUFFERED_INCREMENTS = 1024 };
 
 /* A denser triangle than this is too thin to have an inside, and would overflow the fixed point. */
 #define DENSEST 0x1p19
@@ -61,13 +61,13 @@ typedef struct {
 
 /* What pieces of edges add to two neighbouring entries, as integers in the low bits of doubles. */
 typedef struct {
-    double at[HELD_STROKES + MOST_EDGES], here[HELD_STROKES + MOST_EDGES],
-        next[HELD_STROKES + MOST_EDGES];
+    double at[BUFFERED_INCREMENTS + MOST_EDGES], here[BUFFERED_INCREMENTS + MOST_EDGES],
+        next[BUFFERED_INCREMENTS + MOST_EDGES];
     int64_t count, *sums;
     bool shared;
-} strokes;
+} increments;
 
-static void flush_strokes(strokes *s) {
+static void flush_increments(increments *s) {
     const int64_t count = s->count;
     int64_t *restrict sums = s->sums;
     for (int64_t i = 0; s->shared && i < count; i++) {
@@ -88,16 +88,16 @@ static void flush_strokes(strokes *s) {
 /* An edge's progress from pixel to pixel, with t running from 0 to 1 along it. */
 typedef struct {
     vec t, next_x, next_y, per_x, per_y; /* where it next leaves a column or a row, and how often */
-    vec x, half_dx, step_x, step_y, at, lift;
-} march;
+    vec x, half_dx, step_x, step_y, at, weighted_dy;
+} traversal;
 
-INLINE march start_march(const edges *e, int k, double row_length) {
+INLINE traversal start_traversal(const edges *e, int k, double row_length) {
     const cvec from = c_load(e->x0, e->y0, k), d = c_sub(c_load(e->x1, e->y1, k), from);
     const cvec pixel = {v_floor(from.re), v_floor(from.im)}, inside = c_sub(from, pixel);
     const vec none = v_all(0), one = v_all(1);
     const vmask left = v_less(d.re, none), down = v_less(d.im, none);
-    march m = {.per_x = v_reciprocal(v_max(v_abs(d.re), v_all(1e-30))),
-               .per_y = v_reciprocal(v_max(v_abs(d.im), v_all(1e-30)))};
+    traversal m = {.per_x = v_reciprocal(v_max(v_abs(d.re), v_all(1e-30))),
+                   .per_y = v_reciprocal(v_max(v_abs(d.im), v_all(1e-30)))};
     m.next_x = v_select(left, inside.re, one - inside.re) * m.per_x;
     m.next_y = v_select(down, inside.im, one - inside.im) * m.per_y;
     m.x = inside.re;
@@ -105,16 +105,16 @@ INLINE march start_march(const edges *e, int k, double row_length) {
     m.step_x = v_select(left, -one, one);
     m.step_y = v_select(down, -one, one) * row_length;
     m.at = pixel.im * row_length + pixel.re + (row_length + RBM_CANVAS_SIDES + INTEGER_BIAS);
-    m.lift = -d.im * v_load(e->weight + k);
-    m.t = v_select(v_less(none, v_abs(m.lift)), none, one);
+    m.weighted_dy = -d.im * v_load(e->weight + k);
+    m.t = v_select(v_less(none, v_abs(m.weighted_dy)), none, one);
     return m;
 }
 
 /* Takes each unfinished edge across one pixel, and returns which those were. */
-INLINE unsigned advance(march *m, strokes *out, int64_t *count) {
+INLINE unsigned advance(traversal *m, increments *out, int64_t *count) {
     const vec none = v_all(0), one = v_all(1), until = v_min(v_min(m->next_x, m->next_y), one);
     const vmask going = v_less(m->t, one), sideways = v_less(m->next_x, m->next_y);
-    const vec whole = (until - m->t) * m->lift,
+    const vec whole = (until - m->t) * m->weighted_dy,
               right = whole * (m->x + m->half_dx * (m->t + until));
     v_store_packed(out->at + *count, going, m->at);
     v_store_packed(out->here + *count, going, whole - right + INTEGER_BIAS);
@@ -128,22 +128,23 @@ INLINE unsigned advance(march *m, strokes *out, int64_t *count) {
     return v_bits(v_less(m->t, one));
 }
 
-static void draw_edges(const edges *e, int count, const rbm_canvas *canvas, strokes *out) {
+static void draw_edges(const edges *e, int count, const rbm_canvas *canvas, increments *out) {
     const double row_length = (double)(canvas->nx + 2 * RBM_CANVAS_SIDES);
-    int64_t held = out->count;
+    int64_t buffered = out->count;
     for (int k = 0; k < count; k += 2 * LANES) {
-        march a = start_march(e, k, row_length), b = start_march(e, k + LANES, row_length);
+        traversal a = start_traversal(e, k, row_length),
+                  b = start_traversal(e, k + LANES, row_length);
         for (unsigned going = 1; going;) {
-            going = advance(&a, out, &held);
-            going |= advance(&b, out, &held);
-            if (held >= HELD_STROKES) {
-                out->count = held;
-                flush_strokes(out);
-                held = 0;
+            going = advance(&a, out, &buffered);
+            going |= advance(&b, out, &buffered);
+            if (buffered >= BUFFERED_INCREMENTS) {
+                out->count = buffered;
+                flush_increments(out);
+                buffered = 0;
             }
         }
     }
-    out->count = held;
+    out->count = buffered;
 }
 
 INLINE vec between(vec a, double low, double high) {
@@ -192,7 +193,7 @@ static void draw_dot(double x, double y, double flux, const rbm_canvas *canvas, 
 
 /* `flux` is that of one triangle. `parity` is 0 or 1 for only those, or -1 for both. */
 INLINE void draw_fan(const rbm_fan *fan, bool on_map, double flux, int parity,
-                     const rbm_canvas *canvas, strokes *out) {
+                     const rbm_canvas *canvas, increments *out) {
     const double unit = (double)(1 << RBM_CANVAS_FRACTION_BITS);
     spokes s;
     edges e;
@@ -233,7 +234,7 @@ static void draw_fans(const rbm_fan *fans, const rbm_fan_shape *shapes, const in
                       int64_t count, double flux, const rbm_canvas *canvas) {
     const bool apart = canvas->sums[0] != canvas->sums[1];
     for (int parity = apart ? 0 : -1; parity < (apart ? 2 : 0); parity++) {
-        strokes out;
+        increments out;
         out.count = 0;
         out.sums = canvas->sums[parity > 0];
         out.shared = canvas->shared;
@@ -244,6 +245,6 @@ static void draw_fans(const rbm_fan *fans, const rbm_fan_shape *shapes, const in
                                 shape->high[1] <= (double)canvas->ny;
             draw_fan(fans + chosen[i], on_map, flux / RBM_RIM, parity, canvas, &out);
         }
-        flush_strokes(&out);
+        flush_increments(&out);
     }
 }

@@ -34,10 +34,10 @@ INLINE void find_corners(const rbm_rays *r, int64_t at, const int size, int64_t 
     }
 }
 
-/* Counts a square's rays on the four pixels around `corner`, unless one strays further. */
+/* Counts a square's rays on the four pixels around `corner`, unless one lands further out. */
 INLINE bool count_around(const rbm_rays *r, int64_t at, const int size, const double *corner,
                          rbm_counter *counter) {
-    /* In half pixels, so that a stray, or a NaN, is known by the top bit of its exponent. */
+    /* In half pixels, so that a ray beyond them, or a NaN, shows in its exponent's top bit. */
     const double per_x = 2 * counter->per_x, per_y = 2 * counter->per_y;
     const vec shift_x = v_all(counter->x_min * per_x + 2 * corner[0]);
     const vec shift_y = v_all(counter->y_min * per_y + 2 * corner[1]);

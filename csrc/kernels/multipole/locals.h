@@ -18,47 +18,48 @@ INLINE void append_lanes(rbm_catalogue *to, const rbm_catalogue *from, int64_t j
     to->count += __builtin_popcount(v_bits(chosen));
 }
 
-/* Appends each lens to the view's loose list or to `distant`, or drops it if it is outside the
+/* Appends each lens to the direct list or to `distant`, or drops it if it is outside the
  * aperture of every ray. */
-INLINE void sift_columns(const rbm_tree *tree, const rbm_catalogue *catalogue, rbm_view *view,
-                         rbm_catalogue *distant, const int n_columns) {
+INLINE void classify_columns(const rbm_tree *tree, const rbm_catalogue *catalogue,
+                             rbm_interactions *lists, rbm_catalogue *distant, const int n_columns) {
     const rbm_catalogue lenses = *catalogue;
-    rbm_catalogue near = view->loose, far = *distant;
-    const cvec middle = c_all(view->local.circle.x, view->local.circle.y);
+    rbm_catalogue near = lists->direct, far = *distant;
+    const cvec middle = c_all(lists->local.circle.x, lists->local.circle.y);
     const vec never = v_all(INFINITY);
     const vec beyond =
-        tree->multipoles ? v_all(view->local.circle.radius / tree->max_ratio) : never;
+        tree->multipoles ? v_all(lists->local.circle.radius / tree->max_ratio) : never;
     const vec for_all =
-        v_max(v_all(lenses.aperture * (1 - 1e-14) - view->centres_radius), v_all(0));
-    const vec for_some = v_all(lenses.aperture * (1 + 1e-14) + view->centres_radius);
+        v_max(v_all(lenses.aperture * (1 - 1e-14) - lists->centres_radius), v_all(0));
+    const vec for_some = v_all(lenses.aperture * (1 + 1e-14) + lists->centres_radius);
     for (int64_t j = 0; j < lenses.count; j += LANES) {
         vec uu = c_norm(c_sub(middle, c_load(lenses.column[RBM_X], lenses.column[RBM_Y], j)));
         uu = v_select(v_less(v_lanes(), v_all((double)(lenses.count - j))), uu, never);
         vec clear = beyond;
         if (n_columns > RBM_POINT_COLUMNS)
             clear =
-                v_max(v_load(lenses.column[RBM_EXTENT] + j) + view->local.circle.radius, beyond);
+                v_max(v_load(lenses.column[RBM_EXTENT] + j) + lists->local.circle.radius, beyond);
         vmask is_far = v_less(v_select(v_less(clear * clear, uu), uu, never), for_all * for_all);
         vmask is_near = v_less(v_select(is_far, never, uu), for_some * for_some);
         append_lanes(&far, &lenses, j, is_far, RBM_POINT_COLUMNS);
         append_lanes(&near, &lenses, j, is_near, n_columns);
     }
-    view->loose.count = near.count;
+    lists->direct.count = near.count;
     distant->count = far.count;
 }
 
-static void sift_lenses(const rbm_tree *tree, const rbm_catalogue *lenses, rbm_view *view,
-                        rbm_catalogue *distant) {
+static void classify_lenses(const rbm_tree *tree, const rbm_catalogue *lenses,
+                            rbm_interactions *lists, rbm_catalogue *distant) {
     if (lenses->profile == RBM_POINT)
-        sift_columns(tree, lenses, view, distant, RBM_POINT_COLUMNS);
+        classify_columns(tree, lenses, lists, distant, RBM_POINT_COLUMNS);
     else
-        sift_columns(tree, lenses, view, distant, RBM_MAX_COLUMNS);
+        classify_columns(tree, lenses, lists, distant, RBM_MAX_COLUMNS);
 }
 
 /* Adds m w (-radius w)^l to each term, for w = 1 / (middle - lens). */
-static void lenses_to_local(const rbm_tree *tree, const rbm_catalogue *lenses, rbm_view *view) {
+static void lenses_to_local(const rbm_tree *tree, const rbm_catalogue *lenses,
+                            rbm_interactions *lists) {
     enum { WIDTH = 4 };
-    rbm_local *local = &view->local;
+    rbm_local *local = &lists->local;
     const cvec middle = c_all(local->circle.x, local->circle.y), zero = c_all(0, 0);
     cvec sums[RBM_MAX_TERMS];
     vec deflections = zero.re, shears = zero.re;
@@ -81,7 +82,7 @@ static void lenses_to_local(const rbm_tree *tree, const rbm_catalogue *lenses, r
             shears += mass * inverse;
         }
         int terms = rbm_terms_for(tree, local->circle.radius * sqrt(v_greatest(closest))) +
-                    view->for_bundles;
+                    lists->for_bundles;
         terms = local->circle.radius ? (int)rbm_min(terms, tree->terms) : 1;
         for (; used < terms; used++)
             sums[used] = zero;

@@ -4,7 +4,7 @@ typedef struct {
     const rbm_tree *tree;
     const rbm_bundles *group;
     rbm_node around; /* the box of the centres */
-    double least;    /* no bundle's closeness is below this */
+    double least;    /* no bundle's inverse_nearest2 is below this */
     vec aperture2;
 } search;
 
@@ -14,20 +14,20 @@ INLINE vec gap_squared(const rbm_node *node, cvec x) {
     return dx * dx + dy * dy;
 }
 
-/* The most closeness that a node could give to any point of a box. */
-INLINE double promise(const rbm_node *node, const rbm_node *box) {
+/* The greatest (Einstein radius / distance)^2 that a node could give to any point of a box. */
+INLINE double upper_bound(const rbm_node *node, const rbm_node *box) {
     double dx = fabs(box->circle.x - node->circle.x) - node->half_width - box->half_width;
     double dy = fabs(box->circle.y - node->circle.y) - node->half_height - box->half_height;
     dx = dx > 0 ? dx : 0;
     dy = dy > 0 ? dy : 0;
-    return node->heaviest ? node->heaviest / (dx * dx + dy * dy) : 0;
+    return node->max_einstein2 ? node->max_einstein2 / (dx * dx + dy * dy) : 0;
 }
 
-INLINE bool could_win(const search *s, const rbm_node *node, int64_t i) {
+INLINE bool could_be_nearer(const search *s, const rbm_node *node, int64_t i) {
     vec gap2 = gap_squared(node, c_load(s->group->centres.x, s->group->centres.y, i));
     vec needed = v_select(v_less(s->aperture2, gap2), v_all(INFINITY),
-                          gap2 * v_load(s->group->closeness + i));
-    return v_any(v_less(needed, v_all(node->heaviest)));
+                          gap2 * v_load(s->group->inverse_nearest2 + i));
+    return v_any(v_less(needed, v_all(node->max_einstein2)));
 }
 
 INLINE void search_lenses(search *s, const rbm_node *node, int64_t i) {
@@ -38,9 +38,9 @@ INLINE void search_lenses(search *s, const rbm_node *node, int64_t i) {
     double per_mass[RBM_LEAF];
     for (int64_t j = 0; j < count; j++)
         per_mass[j] =
-            1 / (one_spot ? node->heaviest : rbm_catalogue_einstein(lenses)[node->first + j]);
+            1 / (one_spot ? node->max_einstein2 : rbm_catalogue_einstein(lenses)[node->first + j]);
     for (; i < b->centres.count; i += LANES) {
-        if (!could_win(s, node, i))
+        if (!could_be_nearer(s, node, i))
             continue;
         const cvec x = c_load(b->centres.x, b->centres.y, i);
         vec best = v_all(INFINITY);
@@ -49,17 +49,17 @@ INLINE void search_lenses(search *s, const rbm_node *node, int64_t i) {
             best =
                 v_min(v_select(v_less(s->aperture2, uu), v_all(INFINITY), uu * per_mass[j]), best);
         }
-        v_store(b->closeness + i, v_max(1.0 / best, v_load(b->closeness + i)));
+        v_store(b->inverse_nearest2 + i, v_max(1.0 / best, v_load(b->inverse_nearest2 + i)));
     }
     vec least = v_all(INFINITY);
     for (i = 0; i < b->centres.count; i += LANES)
-        least = v_min(least, v_load(b->closeness + i));
+        least = v_min(least, v_load(b->inverse_nearest2 + i));
     s->least = v_least(least);
 }
 
 static void search_node(search *s, const rbm_node *node) {
     int64_t i = 0;
-    while (i < s->group->centres.count && !could_win(s, node, i))
+    while (i < s->group->centres.count && !could_be_nearer(s, node, i))
         i += LANES;
     if (i == s->group->centres.count)
         return;
@@ -67,23 +67,22 @@ static void search_node(search *s, const rbm_node *node) {
         search_lenses(s, node, i);
         return;
     }
-    /* The child that is closest to the group's middle goes first, and sets a high bar for the rest.
-     */
+    /* The child closest to the group's middle goes first, so more of the rest are pruned. */
     const rbm_node *children = s->tree->nodes + node->child, middle = {.circle = s->around.circle};
     double rank[4];
     for (int c = 0; c < node->n_children; c++)
-        rank[c] = promise(children + c, &middle);
+        rank[c] = upper_bound(children + c, &middle);
     for (int turn = 0; turn < node->n_children; turn++) {
         int best = 0;
         for (int c = 1; c < node->n_children; c++)
             best = rank[c] > rank[best] ? c : best;
         rank[best] = -1;
-        if (promise(children + best, &s->around) > s->least)
+        if (upper_bound(children + best, &s->around) > s->least)
             search_node(s, children + best);
     }
 }
 
-static void raise_closeness(const rbm_tree *tree, const rbm_bundles *group, const rbm_box *box) {
+static void find_nearest(const rbm_tree *tree, const rbm_bundles *group, const rbm_box *box) {
     search s = {tree, group, rbm_node_around(box), 0,
                 v_all(tree->lenses.aperture * tree->lenses.aperture)};
     search_node(&s, tree->nodes + tree->n_nodes - 1);
