@@ -87,7 +87,7 @@ def project(
     positions: NDArray[Any],
     masses: _Floats | None,
     mass: float,
-    copies: list[_Copy],
+    copies: Sequence[_Copy],
     slab_ends: _Floats,
     grids: _Floats,
     threads: int,

@@ -171,7 +171,7 @@ cdef rbm_copy copy_of(object description, int64_t total_slabs) except *:
     return copy
 
 
-def project(positions, masses, double mass, list copies, slab_ends, grids, int threads):
+def project(positions, masses, double mass, copies, slab_ends, grids, int threads):
     """Adds particles to `grids`. A copy is (axes, scales, shifts, first_slab, n_slabs)."""
     cdef OpenMPTeam team
     cdef rbm_status status
