@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastrbm as rbm
-from fastrbm.installation import compiler_flags, linker_flags
+from fastrbm.core.installation import compiler_flags, linker_flags
 
 
 @pytest.mark.parametrize("call", [rbm.deflect, rbm.trace, rbm.trace_bundles])

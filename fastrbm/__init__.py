@@ -12,33 +12,33 @@ except ModuleNotFoundError as error:
     ) from error
 
 from fastrbm import analytic
-from fastrbm.bundles import Bundles
 from fastrbm.cones.boxes import Halos, Snapshot
 from fastrbm.cones.cone import LightCone
 from fastrbm.cones.gadget import read_snapshots
+from fastrbm.cones.mph import cone_mph
 from fastrbm.cones.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
-from fastrbm.cones.survey import cone_mph
-from fastrbm.deficit import magnification_deficit
+from fastrbm.core.installation import build_info, get_include
 from fastrbm.fields.microlensing import microlensing_field
 from fastrbm.fields.uniform import random_field, star_field
-from fastrbm.files.results import load
 from fastrbm.histograms.histogram import Histogram
-from fastrbm.histograms.survey import bundle_mph
-from fastrbm.installation import build_info, get_include
+from fastrbm.histograms.mph import bundle_mph
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.custom import CustomLens
 from fastrbm.lenses.grids import MassGrid
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, SIS, Plummer
 from fastrbm.lenses.sheets import Shear, Sheet
+from fastrbm.loading import load
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
 from fastrbm.planes.geometry import Geometry
-from fastrbm.planes.history import PlaneBundles, trace_planes
 from fastrbm.planes.stack import MultiPlane
 from fastrbm.tables.reading import read_lenses
-from fastrbm.tracing import deflect, trace, trace_bundles
+from fastrbm.tracing.bundles import Bundles
+from fastrbm.tracing.deficit import magnification_deficit
+from fastrbm.tracing.planes import PlaneBundles, trace_planes
+from fastrbm.tracing.rays import deflect, trace, trace_bundles
 
 __all__ = [
     "NFW",

@@ -1,8 +1,16 @@
 """Exact results for the Schwarzschild (point-mass) lens.
 
-Lengths are in Einstein radii unless a function says otherwise, and arguments broadcast. Most are
-from the appendix of Fluke, Webster & Mortlock (1999); docs/paper.md lists the corrections.
+Lengths are in Einstein radii unless a function says otherwise, and arguments broadcast. A
+source's distance from the lens is y, and an image's is x. Most results are from the appendix of
+Fluke, Webster & Mortlock (1999); docs/paper.md lists the corrections.
+
+Examples
+--------
+>>> rbm.analytic.point_magnification([0.5, 1, 2]).round(4).tolist()
+[2.1828, 1.3416, 1.0607]
 """
+
+from __future__ import annotations
 
 from itertools import pairwise
 from typing import Any
@@ -10,8 +18,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
 
 __all__ = [
     "bundles_to_cover",
@@ -46,21 +54,81 @@ def _distance(name: str, value: Any) -> Floats:
 
 
 def deflection_angle(mass: Any, impact: Any) -> Floats:
-    """4GM/(c²ξ) in radians, for kilograms and metres, or for astropy quantities."""
+    """The angle by which a point mass bends light, 4GM/(c²ξ).
+
+    Parameters
+    ----------
+    mass : array_like or Quantity
+        The mass M. Plain numbers are in kilograms.
+    impact : array_like or Quantity
+        The impact parameter ξ. Plain numbers are in metres.
+
+    Returns
+    -------
+    float or ndarray
+        In radians, as plain numbers.
+
+    Examples
+    --------
+    At the limb of the Sun, in arcseconds:
+
+    >>> round(float(np.degrees(rbm.analytic.deflection_angle(1.989e30, 6.957e8))) * 3600, 2)
+    1.75
+    """
     mass = mass.to_value("kg") if hasattr(mass, "unit") else mass
     impact = impact.to_value("m") if hasattr(impact, "unit") else impact
     return 4 * _G_OVER_C2 * _within("mass", mass, 0) / _within("impact", impact, 1e-300)
 
 
 def image_positions(y: ArrayLike) -> tuple[Floats, Floats]:
-    """x± = (y ± √(y² + 4))/2, the bright and the faint image of a source at y ≥ 0."""
+    """The positions of a point source's two images, x± = (y ± √(y² + 4))/2.
+
+    Parameters
+    ----------
+    y : array_like
+        The source's distance from the lens, in Einstein radii. At least 0.
+
+    Returns
+    -------
+    bright : float or ndarray
+        x₊ in Einstein radii, on the source's side of the lens.
+    faint : float or ndarray
+        x₋ in Einstein radii. It is negative, being on the other side.
+
+    Examples
+    --------
+    >>> bright, faint = rbm.analytic.image_positions(1.5)
+    >>> round(float(bright), 6), round(float(faint), 6)
+    (2.0, -0.5)
+    """
     y = _distance("y", y)
     bright = (y + np.hypot(y, 2)) / 2
     return bright, -1 / bright
 
 
 def image_magnifications(y: ArrayLike) -> tuple[Floats, Floats]:
-    """μ± of the two images. The faint one is mirrored, so its μ is negative, as a bundle's is."""
+    """The signed magnifications of a point source's two images.
+
+    They are μ± = 1/2 ± (y² + 2)/(2y √(y² + 4)).
+
+    Parameters
+    ----------
+    y : array_like
+        The source's distance from the lens, in Einstein radii. At least 0.
+
+    Returns
+    -------
+    bright : float or ndarray
+        μ₊, which is at least 1.
+    faint : float or ndarray
+        μ₋. The faint image is mirrored, so its μ is negative, as a bundle's is.
+
+    Examples
+    --------
+    >>> bright, faint = rbm.analytic.image_magnifications(1.5)
+    >>> round(float(bright), 4), round(float(faint), 4)  # 16/15 and −1/15
+    (1.0667, -0.0667)
+    """
     y = _distance("y", y)
     root = y * np.hypot(y, 2)
     with np.errstate(divide="ignore"):
@@ -69,17 +137,51 @@ def image_magnifications(y: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def point_magnification(y: ArrayLike) -> Floats:
-    """(y² + 2)/(y √(y² + 4)), the two images of a point source together."""
+    """The magnification of a point source over both images, (y² + 2)/(y √(y² + 4)).
+
+    Parameters
+    ----------
+    y : array_like
+        The source's distance from the lens, in Einstein radii. At least 0.
+
+    Returns
+    -------
+    float or ndarray
+        It is infinite at y = 0.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.point_magnification(1)), 4)  # 3/√5
+    1.3416
+    """
     bright, faint = image_magnifications(y)
     return bright - faint
 
 
 def extended_magnification(y: ArrayLike, radius: ArrayLike) -> Floats:
-    """The magnification of a uniform disc whose centre is at y, to about 1e-12.
+    """The magnification of a uniform disc over both images, to about 1e-12.
 
-    This is the paper's integral, taken around the rim, where it has no singularity at y = 0 or
-    y = radius. With t the distance from the lens to the rim at the angle φ, and g = √(1 + 4/t²),
-    μ = ∫ (1 − (y/R) cos φ) g dφ/π over 0 < φ < π.
+    This is the integral of Fluke, Webster & Mortlock (1999), taken around the disc's rim. In that
+    form it has no singularity at y = 0 or at y = R, the disc's radius. With t the distance from the
+    lens to the rim at the angle φ, it is::
+
+        μ = (1/π) ∫ (1 − (y/R) cos φ) √(1 + 4/t²) dφ,    0 < φ < π
+
+    Parameters
+    ----------
+    y : array_like
+        The distance from the lens to the disc's centre, in Einstein radii. At least 0.
+    radius : array_like
+        The disc's radius R, in Einstein radii. 0 is a point source.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.extended_magnification(0, radius=1)), 4)  # √5
+    2.2361
     """
     y, radius = np.broadcast_arrays(_distance("y", y), _distance("radius", radius))
     total = np.zeros(y.shape)
@@ -100,34 +202,137 @@ def extended_magnification(y: ArrayLike, radius: ArrayLike) -> Floats:
 
 
 def max_magnification(radius: ArrayLike) -> Floats:
-    """√(R² + 4)/R, for a uniform disc straight behind the lens."""
+    """The magnification of a uniform disc straight behind the lens, √(R² + 4)/R.
+
+    Parameters
+    ----------
+    radius : array_like
+        The disc's radius R, in Einstein radii.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.max_magnification(1.5)), 4)  # 2.5/1.5
+    1.6667
+    """
     radius = _distance("radius", radius)
     with np.errstate(divide="ignore"):
         return np.hypot(radius, 2) / radius
 
 
 def tail_density(mu: ArrayLike) -> Floats:
-    """The law p(μ) = 2/μ³ of high magnifications, normalised over μ ≥ 1."""
+    """The law of high magnifications, p(μ) = 2/μ³, normalised over μ ≥ 1.
+
+    Parameters
+    ----------
+    mu : array_like
+        Magnifications, at least 1.
+
+    Returns
+    -------
+    float or ndarray
+        The probability per unit of μ.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.tail_density(10)), 6)
+    0.002
+    """
     return 2 / _within("mu", mu, 1) ** 3
 
 
 def tail_probability(mu_low: ArrayLike, mu_high: ArrayLike) -> Floats:
-    """The integral of `tail_density` over a bin, which for logarithmic bins goes as μ⁻²."""
+    """The integral of `tail_density` over a bin, 1/μ_low² − 1/μ_high².
+
+    For logarithmic bins it falls as μ⁻².
+
+    Parameters
+    ----------
+    mu_low, mu_high : array_like
+        The edges of the bin, at least 1. `mu_high` may be infinite.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.tail_probability(2, 10)), 6)
+    0.24
+    """
     return _within("mu_low", mu_low, 1) ** -2 - _within("mu_high", mu_high, 1) ** -2
 
 
 def deficit(x: ArrayLike) -> Floats:
-    """1/(x⁴ + 1), the share of a small source's flux that a bundle at x misses."""
+    """The share of a small source's flux that a bundle at x misses, 1/(x⁴ + 1).
+
+    A bundle follows one image, so it misses the flux of the other.
+
+    Parameters
+    ----------
+    x : array_like
+        The bundle's distance from the lens, in Einstein radii.
+
+    Returns
+    -------
+    float or ndarray
+
+    See Also
+    --------
+    x_cut : The inverse.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.deficit(2)), 4)  # 1/17
+    0.0588
+    """
     return 1 / (_distance("x", x) ** 4 + 1)
 
 
 def x_cut(error: ArrayLike) -> Floats:
-    """(1/error − 1)^¼, the image radius within which the `deficit` exceeds `error`."""
+    """The image radius within which a bundle's `deficit` exceeds `error`, (1/error − 1)^¼.
+
+    Parameters
+    ----------
+    error : array_like
+        The share of the flux that a bundle may miss, above 0 and at most 0.5.
+
+    Returns
+    -------
+    float or ndarray
+        In Einstein radii.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.x_cut(0.05)), 3)
+    2.088
+    """
     return (1 / _within("error", error, 1e-300, 0.5) - 1) ** 0.25
 
 
 def y_cut(error: ArrayLike) -> Floats:
-    """The source radius whose bright image is at `x_cut(error)`."""
+    """The source radius within which a bundle's `deficit` exceeds `error`.
+
+    A source there has its bright image at x = ``x_cut(error)``, so the radius is x − 1/x.
+
+    Parameters
+    ----------
+    error : array_like
+        The share of the flux that a bundle may miss, above 0 and at most 0.5.
+
+    Returns
+    -------
+    float or ndarray
+        In Einstein radii.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.y_cut(0.2)), 4)  # √2 − 1/√2
+    0.7071
+    """
     return x_cut(error) - 1 / x_cut(error)
 
 
@@ -139,10 +344,35 @@ def one_lens_mph(
     x_cut: float = 1.01,
     weight: str = "area",
 ) -> Floats:
-    """The exact probability in each bin, for point sources and a unit lens in a square's middle.
+    """The exact probability in each bin of μ, for a unit point mass in the middle of a square.
 
-    For "bundles" it is that of `bundle_mph`: the bright image, over a square of the image plane.
-    For "rays" it is that of a map: both images, over a square of the source plane.
+    The sources are points. Unlike the other functions here, this one does not broadcast.
+
+    Parameters
+    ----------
+    edges : array_like, shape (n_bins + 1,)
+        The sorted edges of the bins.
+    half_width : float
+        Half the side of the square, in Einstein radii.
+    method : {"bundles", "rays"}, default "bundles"
+        "bundles" gives the histogram of `bundle_mph`: the bright image, over a square of the image
+        plane. "rays" gives that of a map: both images, over a square of the source plane.
+    x_cut : float, default 1.01
+        With "bundles", leave out images within this many Einstein radii of the lens.
+    weight : {"area", "none"}, default "area"
+        With "bundles", give the probability for a random source, or for a random direction.
+
+    Returns
+    -------
+    ndarray, shape (n_bins,)
+
+    Examples
+    --------
+    Sources inside the Einstein ring have μ > 3/√5, and cover π/16 of this square:
+
+    >>> edges = [1, 3 / 5**0.5, np.inf]
+    >>> rbm.analytic.one_lens_mph(edges, half_width=2, method="rays").round(4).tolist()
+    [0.8037, 0.1963]
     """
     mu = np.clip(_within("edges", edges, -np.inf), 1, 1e150)
     if mu.ndim != 1 or (np.diff(mu) < 0).any():
@@ -173,16 +403,73 @@ def _area_within(radius: Floats, half_width: float, of_sources: bool) -> Floats:
 
 
 def bundles_to_cover(half_width: ArrayLike, radius: ArrayLike, fraction: ArrayLike = 1.0) -> Floats:
-    """f (2 y_max)²/(πR²), the number of bundles whose areas add up to a fraction of the field."""
+    """The number of bundles whose areas add up to a fraction of a square field.
+
+    It is f (2w)²/(πR²), for the fraction f, the half-width w and the bundles' radius R.
+
+    Parameters
+    ----------
+    half_width : array_like
+        Half the side of the square, in any unit of length.
+    radius : array_like
+        The radius of each bundle, in the same unit.
+    fraction : array_like, default 1.0
+        The share of the square's area to cover.
+
+    Returns
+    -------
+    float or ndarray
+        Not rounded to a whole number.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.bundles_to_cover(10, radius=0.01)))
+    1273240
+    """
     side = 2 * _distance("half_width", half_width) / _within("radius", radius, arguments.MIN_LENGTH)
     return _within("fraction", fraction, 0) * side**2 / np.pi
 
 
 def equal_cost_rays_per_pixel(n_rays: ArrayLike) -> Floats:
-    """N̄ = 4 N_ray/π: shooting at this density takes as many rays as bundles that cover the map."""
+    """The density at which ray shooting takes as many rays as bundles that cover the map.
+
+    It is N̄ = 4 N_ray/π rays to a pixel, for bundles of N_ray rays that are each a pixel across.
+
+    Parameters
+    ----------
+    n_rays : array_like
+        The number of rays in each bundle.
+
+    Returns
+    -------
+    float or ndarray
+        Rays per pixel.
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.equal_cost_rays_per_pixel(8)), 2)
+    10.19
+    """
     return 4 * _within("n_rays", n_rays, 0) / np.pi
 
 
 def shooting_error(rays_per_pixel: ArrayLike) -> Floats:
-    """N̄^(−3/4), the usual estimate of a pixel's relative error on a regular grid of rays."""
+    """The usual estimate of a pixel's relative error in ray shooting, N̄^(−3/4).
+
+    It holds for a regular grid of rays.
+
+    Parameters
+    ----------
+    rays_per_pixel : array_like
+        The mean number N̄ of rays on a pixel, at least 1.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> round(float(rbm.analytic.shooting_error(256)), 6)  # 1/64
+    0.015625
+    """
     return _within("rays_per_pixel", rays_per_pixel, 1) ** -0.75

@@ -1,7 +1,8 @@
 # cython: language_level=3, auto_pickle=False
 """The Cython interface, which capi.pxd declares."""
 
-from fastrbm.lenses.base import prepare
+from fastrbm.lenses.base import build
+from fastrbm.lenses.solvers import Request
 
 
 cdef extern from "fastrbm.h" nogil:
@@ -18,8 +19,7 @@ cdef class NativeLens:
     """Any Python lens as the kernels take it. "auto" chooses the solver for a million rays."""
 
     def __init__(self, lens, *, solver="auto", tol=1e-9, threads=None):
-        request = prepare(lens, solver, tol, threads, 10**6, 0, "survey")
-        self.owner = lens._native(request)
+        self.owner = build(lens, Request.checked(solver, tol, threads, 10**6, 0, "histogram"))
         self.pointer = <const rbm_lens *><size_t>self.owner.address()
 
 

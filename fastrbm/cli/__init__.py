@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fastrbm import __version__
 from fastrbm.cli import cone, config, maps, mph, paper, saved
 from fastrbm.cli.options import Parser
-from fastrbm.installation import require
+from fastrbm.core.installation import require
 from fastrbm.runs.ranks import Ranks
 
 USER_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -30,10 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     try:
         ranks = _world() if "--mpi" in words else ranks
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ranks:
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            with ranks.together():
-                options = parser.parse_args(words, Namespace(ranks=ranks))
+            options = parser.parse_args(words, Namespace(ranks=ranks))
             options.run(options)
             sys.stdout.flush()
     except BrokenPipeError:

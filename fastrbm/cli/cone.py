@@ -6,9 +6,9 @@ import fastrbm as rbm
 from fastrbm.cli import options as shared
 from fastrbm.cli.options import Commands, count, given
 from fastrbm.cli.output import add_output_options, check_delivery, deliver
-from fastrbm.cones.cone import boxes_from
 from fastrbm.cones.conventions import lambda_cdm
 from fastrbm.cones.gadget import SnapshotFiles
+from fastrbm.cones.settings import boxes_from
 
 
 def register(commands: Commands) -> None:
@@ -51,18 +51,17 @@ def register(commands: Commands) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    with options.ranks.together():
-        if options.compact_mass is not None and options.compact_fraction is None:
-            raise ValueError("--compact-mass goes with --compact-fraction")
-        if options.cosmology is not None:
-            if not 10 < options.cosmology[0] < 1000:
-                raise ValueError("--cosmology takes H0 in km/s/Mpc, such as 70, and not h")
-            options.cosmology = lambda_cdm(*options.cosmology)
-        boxes = boxes_from(options.snapshots, **given(options, "cosmology length_unit mass_unit"))
+    if options.compact_mass is not None and options.compact_fraction is None:
+        raise ValueError("--compact-mass goes with --compact-fraction")
+    if options.cosmology is not None:
+        if not 10 < options.cosmology[0] < 1000:
+            raise ValueError("--cosmology takes H0 in km/s/Mpc, such as 70, and not h")
+        options.cosmology = lambda_cdm(*options.cosmology)
+    boxes = boxes_from(options.snapshots, **given(options, "cosmology length_unit mass_unit"))
     parts = [str(part) for box in boxes if isinstance(box, SnapshotFiles) for part in box.parts]
     check_delivery(rbm.ConeHistograms, [*options.snapshots, *parts], options)
     names = (
         "z_source n_cones seed n_grid smoothing thickness compact_fraction compact_mass cosmology "
-        "half_width n_bundles radius n_rays x_cut max_error bins weight threads solver tol progress"
+        "half_width n_bundles radius n_rays x_cut max_error bins weight"
     )
-    deliver(rbm.cone_mph(boxes, comm=options.ranks.comm, **given(options, names)), options)
+    deliver(rbm.cone_mph(boxes, **given(options, names), **shared.computing(options)), options)

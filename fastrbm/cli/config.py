@@ -4,7 +4,7 @@ import argparse
 import shlex
 
 from fastrbm.cli.options import Commands
-from fastrbm.installation import compiler_flags, linker_flags
+from fastrbm.core.installation import compiler_flags, linker_flags
 
 
 def register(commands: Commands) -> None:

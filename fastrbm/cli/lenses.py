@@ -3,16 +3,14 @@
 import argparse
 from pathlib import Path
 
-import numpy as np
-
 import fastrbm as rbm
-from fastrbm import arguments
 from fastrbm.cli.options import Parser, count, given
+from fastrbm.core import arguments
+from fastrbm.core.pixels import Grid
 from fastrbm.fields.mass_functions import NAMED, MassFunction
 from fastrbm.fields.uniform import radius_to_cover
-from fastrbm.lenses.outline import Outline
-from fastrbm.maps.grid import Grid
-from fastrbm.maps.region import refuse_singular
+from fastrbm.lenses.base import traits_of
+from fastrbm.runs.checkpoint import read_checkpoint
 
 # Options that mean something only beside one of some others.
 _GOES_WITH = {
@@ -76,14 +74,9 @@ def _masses(text: str) -> float | str:
 
 def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
     """The same lens on every rank. Afterwards `options.seed` is set, and the same on all too."""
-    with options.ranks.together():
-        seed = arguments.seed(options.seed)
-    options.seed = options.ranks.from_first(seed)
-    with options.ranks.together():
-        return _lens(options, for_map)
-
-
-def _lens(options: argparse.Namespace, for_map: bool) -> rbm.Lens:
+    # The same command must draw the same random lenses as the run that it resumes.
+    saved = None if options.ranks.rank else read_checkpoint(options.checkpoint, ())
+    options.seed = options.ranks.seed(options.seed, saved.seed if saved else None)
     for name, others in _GOES_WITH.items():
         if given(options, name) and not given(options, " ".join(others)):
             sources = " or ".join(
@@ -132,11 +125,10 @@ def _from_file(options: argparse.Namespace) -> rbm.Lens:
 
 def _star_radius(options: argparse.Namespace, smooth: list[rbm.Lens]) -> float:
     """Covers the field, or for a map its image through the `smooth` lenses."""
-    outline = sum((lens._outline(1) for lens in smooth), Outline())
-    refuse_singular(outline)
+    jacobian = traits_of(sum(smooth, start=rbm.Sheet(0))).bounds(1).smooth_jacobian()
     corners = Grid.checked(options.centre or 0, options.half_width, 1).corners
     law = MassFunction.checked(
         1.0 if options.masses is None else options.masses, options.mass_limits
     )
     kappa = arguments.number("--stars", options.stars, 0)
-    return radius_to_cover(corners, np.eye(2) - outline.hessian, kappa, law) + (options.r_lens or 0)
+    return radius_to_cover(corners, jacobian, kappa, law) + (options.r_lens or 0)

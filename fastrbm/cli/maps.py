@@ -35,8 +35,6 @@ def register(commands: Commands) -> None:
 
 def run(options: argparse.Namespace) -> None:
     check_delivery(rbm.MagnificationMap, [options.lenses], options)
-    names = (
-        "half_width centre n_pix method rays_per_pixel parities region threads solver tol progress"
-    )
-    lens = lens_from(options, for_map=True)
-    deliver(rbm.magnification_map(lens, comm=options.ranks.comm, **given(options, names)), options)
+    how = shared.computing(options)
+    what = given(options, "half_width centre n_pix method rays_per_pixel parities region")
+    deliver(rbm.magnification_map(lens_from(options, for_map=True), **what, **how), options)

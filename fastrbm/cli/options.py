@@ -88,6 +88,10 @@ def add_compute_options(parser: Parser) -> None:
     group.add_argument(
         "--mpi", action="store_true", help="share the work among the ranks of mpiexec"
     )
+    group.add_argument(
+        "--checkpoint", metavar="FILE", help="save progress here, and resume from it"
+    )
+    group.add_argument("--checkpoint-every", type=float, metavar="SECONDS", help="default: 60")
     group.add_argument("--solver", choices=SOLVERS, help="default: auto")
     group.add_argument("--tol", type=float, help="of the multipole solver (default: 1e-9)")
     group.add_argument(
@@ -95,3 +99,11 @@ def add_compute_options(parser: Parser) -> None:
         action=argparse.BooleanOptionalAction,
         help="default: a bar for long runs, on a terminal",
     )
+
+
+def computing(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that those options stand for."""
+    if options.checkpoint_every is not None and options.checkpoint is None:
+        raise ValueError("--checkpoint-every goes with --checkpoint")
+    names = "threads checkpoint checkpoint_every solver tol progress"
+    return {"comm": options.ranks.comm, **given(options, names)}

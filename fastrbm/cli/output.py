@@ -8,7 +8,7 @@ from typing import Any
 
 from fastrbm.cli.options import Parser
 from fastrbm.files.atomic import check_writable
-from fastrbm.files.results import writer_for
+from fastrbm.files.formats import export_format
 
 
 def add_output_options(parser: Parser, formats: str) -> None:
@@ -39,11 +39,10 @@ def check_outputs(inputs: Iterable[str | None], *files: str | None, plot: str | 
 
 
 def check_delivery(kind: type, inputs: Iterable[str | None], options: argparse.Namespace) -> None:
-    with options.ranks.together():
-        if options.ranks.rank == 0:
-            if options.out is not None:
-                writer_for(kind, options.out)
-            check_outputs(inputs, options.out, vars(options).get("checkpoint"), plot=options.plot)
+    if options.ranks.rank == 0:
+        if options.out is not None:
+            export_format(kind, options.out)
+        check_outputs(inputs, options.out, options.checkpoint, plot=options.plot)
 
 
 def deliver(result: Any, options: argparse.Namespace) -> None:
@@ -60,8 +59,8 @@ def deliver(result: Any, options: argparse.Namespace) -> None:
 
 
 def draw(result: Any, path: str) -> None:
+    from fastrbm.cli.overviews import overview
     from fastrbm.plots.canvas import save_figure
-    from fastrbm.plots.overviews import overview
 
     save_figure(overview(result), path)
 

@@ -4,11 +4,12 @@ import argparse
 import json
 from pathlib import Path
 
-from fastrbm import analytic, arguments
+from fastrbm import analytic
 from fastrbm.cli.options import Commands, count
 from fastrbm.cli.output import add_json_option
+from fastrbm.core import arguments
+from fastrbm.core.installation import require
 from fastrbm.files.atomic import check_writable, replacing
-from fastrbm.installation import require
 from fastrbm.paper import experiments, tables
 
 

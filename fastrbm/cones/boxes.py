@@ -1,13 +1,16 @@
 """A periodic box at one redshift. Lengths are comoving Mpc and masses solar, with no h."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
 from fastrbm.planes.geometry import in_units
 
@@ -34,6 +37,10 @@ class Box:
         self.cosmology = checked_cosmology(cosmology)
         self.name = name
 
+    def _checksum(self) -> str:
+        """Of its contents, for the identity of a job."""
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({self.name}, z = {self.redshift:.4g}, {self.box_size:.6g} Mpc)"
@@ -59,10 +66,52 @@ def _one_each(name: str, value: Any, unit: str, count: int) -> NDArray[Any]:
 
 
 class Snapshot(Box):
-    """Particles in memory, which are used in place. For files, see `read_snapshots`."""
+    """The particles of a periodic simulation box at one redshift, for a `LightCone`.
+
+    Plain numbers are in comoving Mpc and solar masses, with no factors of h. Arrays of them are
+    used in place, and not copied.
+
+    Parameters
+    ----------
+    positions : array_like or Quantity, shape (n, 3)
+        The particles' positions, in comoving Mpc.
+    masses : float, array_like or Quantity, scalar or shape (n,)
+        In solar masses. One for all, or one for each.
+    box_size : float or Quantity
+        The side of the periodic cube, in comoving Mpc.
+    redshift : float
+        The redshift at which the box is seen.
+    cosmology : astropy.cosmology.FLRW
+        The simulation's cosmology.
+
+    Attributes
+    ----------
+    n_particles : int
+        The number of particles of the most numerous kind, which sets the resolution.
+    box_size, redshift : float
+        As given, with `box_size` in comoving Mpc.
+    cosmology : astropy.cosmology.FLRW
+        As given.
+    name : str
+        What messages call it: its file, or the number of objects in it.
+
+    See Also
+    --------
+    read_snapshots : Snapshots from files.
+
+    Examples
+    --------
+    A lattice of particles at the mean density of matter:
+
+    >>> from astropy.cosmology import FlatLambdaCDM
+    >>> cosmology = FlatLambdaCDM(70, 0.3)
+    >>> positions = 10.0 * np.indices((16, 16, 16)).reshape(3, -1).T
+    >>> mass = 0.3 * cosmology.critical_density0.to_value("Msun/Mpc3") * 10**3
+    >>> rbm.Snapshot(positions, mass, box_size=160, redshift=0, cosmology=cosmology)
+    Snapshot(4,096 particles, z = 0, 160 Mpc)
+    """
 
     n_particles: int
-    """Of the most numerous kind, which sets the resolution."""
 
     def __init__(
         self,
@@ -83,17 +132,65 @@ class Snapshot(Box):
     def _chunks(self) -> Iterator[Chunk]:
         for start in range(0, self.n_particles, PARTICLES_AT_ONCE):
             some = slice(start, start + PARTICLES_AT_ONCE)
-            yield (
-                self._positions[some],
-                self.box_size,
-                self._masses[some] if self._masses.ndim else self._masses,
-            )
+            masses = self._masses[some] if self._masses.ndim else self._masses
+            yield self._positions[some], self.box_size, masses
+
+    def _checksum(self) -> str:
+        """The first rows of each chunk and a checksum of the rest, which costs next to nothing."""
+        arrays = (np.atleast_1d(a) for where, _, mass in self._chunks() for a in (where, mass))
+        sums = [
+            (a[:64], int(a.view(f"u{min(a.itemsize, 8)}").sum(dtype=np.uint64))) for a in arrays
+        ]
+        return digest_of_inputs(sums)
 
 
 class Halos(Box):
-    """NFW halos that hold `masses` within `radii`, where they end, with scale radii `r_s`.
+    """The halos of a periodic simulation box at one redshift, for a `LightCone`.
 
-    The matter that is in no halo is taken to be smooth.
+    Each is an NFW halo that ends at its radius. The matter that is in no halo is taken to be
+    smooth. Plain numbers are in comoving Mpc and solar masses, with no factors of h.
+
+    Parameters
+    ----------
+    positions : array_like or Quantity, shape (n, 3)
+        The centres, in comoving Mpc.
+    masses : float, array_like or Quantity, scalar or shape (n,)
+        The mass within each halo's radius, in solar masses.
+    radii : float, array_like or Quantity, scalar or shape (n,)
+        Where each halo ends, in comoving Mpc. At least r_s/1000, and below half the box.
+    r_s : float, array_like or Quantity, scalar or shape (n,)
+        The scale radii, in comoving Mpc.
+    box_size : float or Quantity
+        The side of the periodic cube, in comoving Mpc.
+    redshift : float
+        The redshift at which the box is seen.
+    cosmology : astropy.cosmology.FLRW
+        The simulation's cosmology.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n, 3)
+        The centres, in comoving Mpc.
+    masses, radii, r_s : ndarray, shape (n,)
+        The parameters of each halo, in solar masses and comoving Mpc.
+    box_size, redshift : float
+        As given, with `box_size` in comoving Mpc.
+    cosmology : astropy.cosmology.FLRW
+        As given.
+    name : str
+        What messages call it: its file, or the number of objects in it.
+
+    See Also
+    --------
+    read_rockstar : Halos from a Rockstar catalogue.
+
+    Examples
+    --------
+    >>> from astropy.cosmology import FlatLambdaCDM
+    >>> positions = np.random.default_rng(1).uniform(0, 100, (50, 3))
+    >>> cosmology = FlatLambdaCDM(70, 0.3)
+    >>> rbm.Halos(positions, 1e14, 1.2, 0.2, box_size=100, redshift=0.2, cosmology=cosmology)
+    Halos(50 halos, z = 0.2, 100 Mpc)
     """
 
     def __init__(
@@ -124,3 +221,6 @@ class Halos(Box):
         arguments.require_all(
             "radii", self.radii, fits, "in Mpc, above r_s / 1000 and below half the box"
         )
+
+    def _checksum(self) -> str:
+        return digest_of_inputs(self.positions, self.masses, self.radii, self.r_s)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.installation import require
+from fastrbm.core.installation import require
 
 _CM_PER_MPC, _GRAMS_PER_SUN = 3.0856775814913673e24, 1.988409870698051e33
 _UNIT_GROUPS = ("Units", "Header", "Parameters")

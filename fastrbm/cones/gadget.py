@@ -1,5 +1,7 @@
 """Snapshots in Gadget's HDF5 layout, which AREPO and SWIFT share."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -9,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.arguments import PathLike
 from fastrbm.cones import conventions
 from fastrbm.cones.boxes import PARTICLES_AT_ONCE, Box, Chunk, Snapshot
 from fastrbm.cones.conventions import attribute
+from fastrbm.core.arguments import PathLike
+from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
 
 
@@ -23,10 +26,47 @@ def read_snapshots(
     length_unit: str | None = None,
     mass_unit: str | None = None,
 ) -> list[Snapshot]:
-    """The snapshots in Gadget-2/3/4, AREPO or SWIFT HDF5 files. Particles are read when needed.
+    """Open simulation snapshots in the HDF5 format of Gadget-2, 3 or 4, AREPO or SWIFT.
 
-    Any one part of a split snapshot stands for all. The keywords, such as `length_unit="kpc/h"` and
-    `mass_unit="1e10 Msun/h"`, supply what the files do not say, and override what they do.
+    Particles of all types but tracers count. They are read in chunks, when a cone needs them. The
+    keywords supply what the files do not say, and override what they do.
+
+    Parameters
+    ----------
+    paths : path-like, or iterable of them
+        The files. Any one part of a split snapshot stands for all of its parts.
+    cosmology : astropy.cosmology.FLRW, optional
+        The simulation's cosmology.
+    length_unit : str, optional
+        The unit of the comoving coordinates, such as "kpc/h".
+    mass_unit : str, optional
+        The unit of the masses, such as "1e10 Msun/h".
+
+    Returns
+    -------
+    list of Snapshot
+        One for each snapshot, however many parts it has.
+
+    Raises
+    ------
+    ValueError
+        If a file is not a snapshot, or if its units or its cosmology are unknown.
+    FileNotFoundError
+        If a part of a split snapshot is missing.
+
+    Examples
+    --------
+    A tiny file that gives its cosmology, but not its units:
+
+    >>> import h5py
+    >>> with h5py.File("snap.hdf5", "w") as file:
+    ...     header = file.create_group("Header").attrs
+    ...     header.update(BoxSize=70, Redshift=0.5, NumPart_ThisFile=[0, 512], MassTable=[0, 5578])
+    ...     header.update(HubbleParam=0.7, Omega0=0.3, OmegaLambda=0.7)
+    ...     file["PartType1/Coordinates"] = np.random.default_rng(1).uniform(0, 70, (512, 3))
+    >>> (box,) = rbm.read_snapshots("snap.hdf5", length_unit="Mpc/h", mass_unit="1e10 Msun/h")
+    >>> box.n_particles, box.redshift, round(box.box_size, 6)  # 70/h
+    (512, 0.5, 100.0)
     """
     if cosmology is not None:
         checked_cosmology(cosmology)
@@ -110,10 +150,8 @@ class SnapshotFiles(Snapshot):
         own = conventions.cosmology_of(file)
         if (cosmology := own if cosmology is None else cosmology) is None:
             raise ValueError("it does not give its cosmology; pass cosmology= or --cosmology")
-        sides, redshift = (
-            np.ravel(file["Header"].attrs["BoxSize"]),
-            float(np.ravel(file["Header"].attrs["Redshift"])[0]),
-        )
+        sides = np.ravel(file["Header"].attrs["BoxSize"])
+        redshift = float(np.ravel(file["Header"].attrs["Redshift"])[0])
         if np.ptp(sides) > 1e-6 * sides[0]:
             raise ValueError(f"its box, {sides.tolist()}, is not a cube")
         length = conventions.length_unit_of(file, coordinates, cosmology, redshift)
@@ -130,16 +168,20 @@ class SnapshotFiles(Snapshot):
         self._side, self._mass_unit = float(sides[0]), mass
         Box.__init__(self, self._side * length, redshift, cosmology, "")
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _checksum(self) -> str:
+        """Of the first particles of each kind in each part, so that no file is read twice."""
+        rows = [(where, np.array(mass, np.float32)) for where, _, mass in self._chunks(most=4096)]
+        return digest_of_inputs(self.n_particles, rows)
+
+    def _chunks(self, most: int = 2**62) -> Iterator[Chunk]:
         for part in self.parts:
             with _opened(part) as file:
                 for group, masses in _kinds(file):
-                    for start in range(0, len(group["Coordinates"]), PARTICLES_AT_ONCE):
-                        some = slice(start, start + PARTICLES_AT_ONCE)
+                    count = min(len(group["Coordinates"]), most)
+                    for start in range(0, count, PARTICLES_AT_ONCE):
+                        some = slice(start, min(start + PARTICLES_AT_ONCE, count))
                         each = np.asarray(masses if np.ndim(masses) == 0 else masses[some], float)
-                        if (
-                            "Weights" in group
-                        ):  # SWIFT's neutrinos sample a departure from the mean.
+                        if "Weights" in group:  # SWIFT's neutrinos sample departures from the mean.
                             each = each * group["Weights"][some]
                         yield group["Coordinates"][some], self._side, each * self._mass_unit
 

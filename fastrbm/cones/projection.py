@@ -1,14 +1,14 @@
 """From particles to a smoothed surface density for each slab."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
 from fastrbm.cones.boxes import Snapshot, mean_density
 from fastrbm.cones.slabs import Copy
-from fastrbm.core import extension
+from fastrbm.core import arguments, extension
+from fastrbm.core.arguments import Floats
 
 
 def project(
@@ -16,18 +16,13 @@ def project(
 ) -> None:
     """Adds the mass in each slab of `copies[share]` to its grid, reading the particles once."""
     counts = np.array([len(copy.slabs) for copy in copies])
-    ends = np.array(
-        [slab.end - copy.slabs[0].start for copy in copies for slab in copy.slabs], float
-    )
-    shifts = [copy.shifts - [0, 0, copy.slabs[0].start] for copy in copies]
-    axes, signs = [copy.axes for copy in copies], np.array([copy.signs for copy in copies])
+    ends = np.array([s.end - copy.slabs[0].start for copy in copies for s in copy.slabs], float)
+    own = list(zip(copies, np.cumsum(counts) - counts, strict=True))[share]
     total = 0.0
     for positions, side, masses in snapshot._chunks():
-        turns = [
-            ([int(k) for k in a], list(s / side), list(shift), int(first), int(n))
-            for a, s, shift, first, n in zip(
-                axes, signs, shifts, np.cumsum(counts) - counts, counts, strict=True
-            )
+        turns: list[Any] = [
+            (c.axes, c.signs / side, c.shifts - [0, 0, c.slabs[0].start], first, len(c.slabs))
+            for c, first in own
         ]
         positions = np.require(
             positions, np.float32 if positions.dtype == np.float32 else float, ["C", "A"]
@@ -37,16 +32,8 @@ def project(
         try:
             if not np.isfinite(total):
                 raise ValueError("a particle's mass is not finite")
-            one = 0.0 if each.ndim else float(each)
-            extension.project(
-                positions,
-                each if each.ndim else None,
-                one,
-                turns[share],
-                ends,
-                grids,
-                threads,
-            )
+            several, one = (each, 0.0) if each.ndim else (None, float(each))
+            extension.project(positions, several, one, turns, ends, grids, threads)
         except ValueError as error:
             raise ValueError(f"{snapshot.name}: {error}") from None
     ratio = total / (mean_density(snapshot.cosmology) * snapshot.box_size**3)

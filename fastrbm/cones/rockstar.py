@@ -1,5 +1,7 @@
 """Rockstar's text catalogues."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from itertools import takewhile
@@ -8,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrbm.arguments import Floats, PathLike
 from fastrbm.cones.boxes import Halos
 from fastrbm.cones.conventions import lambda_cdm
+from fastrbm.core.arguments import Floats, PathLike
 
 _FACTS = {
     "a": r"^#a =",
@@ -27,7 +29,38 @@ def is_rockstar(path: PathLike) -> bool:
 
 
 def read_rockstar(path: PathLike) -> Halos:
-    """The host halos of an out_*.list or halos_*.ascii file. Their masses include subhalos."""
+    r"""Read the host halos of a Rockstar catalogue.
+
+    Subhalos are left out, since their hosts' masses include them. A PID column tells which they
+    are. Without one, a subhalo is a halo whose centre lies within a heavier halo.
+
+    Parameters
+    ----------
+    path : str or path-like
+        An ``out_*.list`` or ``halos_*.ascii`` file that covers the whole box.
+
+    Returns
+    -------
+    Halos
+        In comoving Mpc and solar masses, with no factors of h. The box, the redshift and the
+        cosmology come from the file's header.
+
+    Examples
+    --------
+    >>> lines = [
+    ...     "#ID Mvir Rvir Rs X Y Z PID",
+    ...     "#a = 0.8",
+    ...     "#Om = 0.3; Ol = 0.7; h = 0.7",
+    ...     "#Box size: 70 Mpc/h",
+    ...     "0 7e13 840 140 35.0 35 35 -1",
+    ...     "1 7e11 180 20 35.3 35 35 0",
+    ... ]
+    >>> with open("out_0.list", "w") as file:
+    ...     print(*lines, sep="\n", file=file)
+    >>> halos = rbm.read_rockstar("out_0.list")
+    >>> halos.redshift, halos.radii.round(6).tolist()  # 840 kpc/h, and no subhalo
+    (0.25, [1.2])
+    """
     with Path(path).open(encoding="utf-8-sig", errors="replace") as file:
         header = list(takewhile(lambda line: line.startswith("#"), file))
     if not header:

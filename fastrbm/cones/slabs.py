@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.arguments import Floats
 from fastrbm.cones.boxes import Box
+from fastrbm.core.arguments import Floats
 
 THICKEST_BY_DEFAULT = 150.0
 MAX_SLABS = 10_000
@@ -33,20 +33,19 @@ class Copy:
     slabs: list[Slab]
 
 
+def division(boxes: Sequence[Box], thickness: float | None) -> tuple[float, int]:
+    """The length of a copy, and its number of slabs."""
+    side = boxes[0].box_size if boxes else thickness or THICKEST_BY_DEFAULT
+    count = round(side / thickness) if thickness else np.ceil(side / THICKEST_BY_DEFAULT)
+    return side, max(int(count), 1)
+
+
 def lay_out(
-    boxes: Sequence[Box],
-    cosmology: Any,
-    sources: Floats,
-    thickness: float | None,
-    rng: np.random.Generator | None,
-) -> tuple[float, list[Copy]]:
-    """The length of a copy, and the copies. No slab reaches across a source. No `rng`, no turns."""
+    boxes: Sequence[Box], cosmology: Any, sources: Floats, side: float, per_copy: int, rng: Any
+) -> list[Copy]:
+    """No slab reaches across a source. Without a random generator, no copy is turned."""
     from scipy.interpolate import CubicSpline
 
-    side = boxes[0].box_size if boxes else thickness or THICKEST_BY_DEFAULT
-    per_copy = (
-        max(round(side / thickness), 1) if thickness else int(np.ceil(side / THICKEST_BY_DEFAULT))
-    )
     ends = cosmology.comoving_distance(sources).to_value("Mpc") / side
     if ends[-1] * per_copy > MAX_SLABS:
         raise ValueError(
@@ -65,14 +64,14 @@ def lay_out(
             for a, b in pairwise(within)
         ]
         turn: tuple[Any, Any, Any] = np.arange(3), np.ones(3), np.zeros(3)
-        if rng is not None:
+        if rng:
             turn = rng.permutation(3), rng.choice([-1, 1], 3), rng.random(3)
         for slab in slabs:  # A long box may change snapshot on the way, and keeps its turn.
             box = min(boxes, key=lambda box: abs(box.redshift - slab.redshift), default=None)
             if slab is slabs[0] or box is not copies[-1].box:
                 copies.append(Copy(box, *turn, []))
             copies[-1].slabs.append(slab)
-    return side, copies
+    return copies
 
 
 def require_one_simulation(boxes: Sequence[Box], cosmology: Any) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
 
 # dN/dm ∝ m^-slope from each mass (in solar masses) upwards: Salpeter (1955) and Kroupa (2001).
 NAMED = {"salpeter": {0.0: 2.35}, "kroupa": {0.0: 0.3, 0.08: 1.3, 0.5: 2.3}}

@@ -1,12 +1,18 @@
 """Point masses scattered evenly over a square or a disc."""
 
+from __future__ import annotations
+
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats, Pair
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats, Pair
 from fastrbm.fields.mass_functions import MassFunction
-from fastrbm.lenses.outline import scatter_margin
+from fastrbm.lenses.base import made_from
+from fastrbm.lenses.bounds import scatter_margin
+from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.points import PointMasses, require_room
 
 
@@ -18,13 +24,44 @@ def random_field(
     r_lens: float | None = None,
     seed: int | None = None,
 ) -> PointMasses:
-    """`n` point masses, uniform in a square (or rectangle) about the origin."""
+    """Scatter point masses uniformly over a square or a rectangle about the origin.
+
+    Parameters
+    ----------
+    n : int
+        The number of masses.
+    half_width : float or (float, float)
+        Half the size of the field, along x and y.
+    masses : float or array_like, shape (n,), default 1.0
+        Squared Einstein radii, in the unit of `half_width` squared. One for all, or one for each.
+    r_lens : float, optional
+        An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
+        Maps refuse a lens that has one.
+    seed : int, optional
+        Fixes the random numbers. By default one is drawn, and recorded in the result.
+
+    Returns
+    -------
+    PointMasses
+
+    See Also
+    --------
+    star_field : A disc of stars with a given convergence.
+
+    Examples
+    --------
+    >>> lens = rbm.random_field(100, half_width=100, seed=1)
+    >>> len(lens), lens.seed
+    (100, 1)
+    """
     n = arguments.count("n", n, 0, 2**62)
     require_room(n, "lenses")
     half_widths = arguments.pair("half_width", half_width, arguments.MIN_LENGTH)
     drawn, seed = seed is None, arguments.seed(seed)
     positions = np.random.default_rng(seed).uniform(-1, 1, (n, 2)) * half_widths
-    return _seeded(PointMasses(positions, masses, r_lens=r_lens), seed, drawn)
+    field = PointMasses(positions, masses, r_lens=r_lens)
+    inputs = n, half_widths, arguments.floats("masses", masses), field.r_lens
+    return made_from(Origin.of("random_field", inputs, seed=seed, drawn=drawn), field, seed=seed)
 
 
 def star_field(
@@ -36,15 +73,59 @@ def star_field(
     r_lens: float | None = None,
     seed: int | None = None,
 ) -> PointMasses:
-    """Stars of convergence `kappa`, uniform in a disc about the origin.
+    """Scatter stars uniformly over a disc about the origin, to reach a given convergence.
 
-    `masses` is one mass, "salpeter" or "kroupa". Those two draw solar masses within `mass_limits`
-    (0.1 to 10), so that lengths are in Einstein radii of the Sun. Stars are added until their
-    total mass is nearest to κ radius².
+    Stars are added until their total mass is nearest to κ radius². There is no matter beyond the
+    disc.
+
+    Parameters
+    ----------
+    kappa : float
+        The mean convergence of the stars within the disc.
+    radius : float
+        The radius of the disc, in Einstein radii of a unit mass.
+    masses : float or {"salpeter", "kroupa"}, default 1.0
+        One mass for all stars, as a squared Einstein radius, or a mass function. A mass function
+        draws solar masses, so that lengths are in Einstein radii of the Sun.
+    mass_limits : (float, float), optional
+        The lowest and highest mass of a mass function, in solar masses. By default (0.1, 10).
+    r_lens : float, optional
+        An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
+        Maps refuse a lens that has one.
+    seed : int, optional
+        Fixes the random numbers. By default one is drawn, and recorded in the result.
+
+    Returns
+    -------
+    PointMasses
+
+    See Also
+    --------
+    microlensing_field : Stars with a sheet and a shear, sized for a map.
+
+    Notes
+    -----
+    "salpeter" is dN/dm ∝ m^−2.35 (Salpeter 1955). "kroupa" is m^−0.3 below 0.08 solar masses,
+    m^−1.3 up to 0.5, and m^−2.3 above (Kroupa 2001).
+
+    Examples
+    --------
+    >>> len(rbm.star_field(0.2, radius=50, seed=1))  # κ radius² unit masses
+    500
+    >>> stars = rbm.star_field(0.2, radius=50, masses="kroupa", seed=1)
+    >>> round(float(stars.masses.sum()) / 50**2, 2)
+    0.2
     """
     radius = arguments.length("radius", radius)
-    total = arguments.number("kappa", kappa, 0) * radius**2
-    law = MassFunction.checked(masses, mass_limits)
+    kappa, law = arguments.number("kappa", kappa, 0), MassFunction.checked(masses, mass_limits)
+    return disc_of_stars(kappa, radius, law, r_lens, seed, bare=True)
+
+
+def disc_of_stars(
+    kappa: float, radius: float, law: MassFunction, r_lens: Any, seed: Any, *, bare: bool
+) -> PointMasses:
+    """`bare` says that no sheet continues their matter beyond the rim."""
+    total = kappa * radius**2
     require_room(total / law.moment(1), "stars")
     drawn, seed = seed is None, arguments.seed(seed)
     rng = np.random.default_rng(seed)
@@ -54,9 +135,10 @@ def star_field(
     each = each[np.cumsum(each) - each / 2 < total]
     distance, angle = radius * np.sqrt(rng.random(len(each))), rng.uniform(0, 2 * np.pi, len(each))
     positions = np.column_stack([distance * np.cos(angle), distance * np.sin(angle)])
-    stars = _seeded(PointMasses(positions, each, r_lens=r_lens), seed, drawn)
-    stars._set(_bare_kappa=total / radius**2)
-    return stars
+    stars = PointMasses(positions, each, r_lens=r_lens)
+    inputs = kappa, radius, law.edges, law.slopes, stars.r_lens
+    origin = Origin.of("star_field", inputs, seed=seed, drawn=drawn)
+    return made_from(origin, stars, seed=seed, _bare_kappa=kappa * bare)
 
 
 def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFunction) -> float:
@@ -64,8 +146,3 @@ def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFu
     margin = scatter_margin(kappa, law.moment(2) / law.moment(1), law.heaviest)
     images = np.linalg.solve(jacobian, corners.T)
     return float(np.hypot(*images).max() + margin / np.linalg.svd(jacobian, compute_uv=False)[1])
-
-
-def _seeded(lens: PointMasses, seed: int, drawn: bool) -> PointMasses:
-    lens._set(seed=seed, _drawn=drawn)
-    return lens

@@ -1,1 +1,1 @@
-"""Reading and writing."""
+"""Reading and writing arrays and plain records."""

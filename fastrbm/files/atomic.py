@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from fastrbm.arguments import PathLike
+from fastrbm.core.arguments import PathLike
 
 
 def check_writable(path: PathLike) -> None:

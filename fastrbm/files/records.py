@@ -1,76 +1,72 @@
-"""Plain values, arrays, lenses and results as HDF5 groups. Reading runs no code from the file."""
+"""Objects as plain records, under names that are spelt out so that no renaming can change them."""
 
-import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import MISSING, Field, field, fields
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
-import h5py
-import numpy as np
-
-from fastrbm.lenses.base import Lens
+S = TypeVar("S", bound="Stored")
 
 
-def write_record(group: h5py.Group, record: Mapping[str, Any]) -> None:
-    """Arrays become datasets, values that have parts become groups, and the rest attributes."""
-    for name, value in record.items():
-        if value is None:
-            group.attrs[name] = h5py.Empty("f")
-        elif isinstance(value, np.ndarray):
-            group.create_dataset(name, data=value, fletcher32=value.size > 1)
-        elif parts := _parts_of(value):
-            child = group.create_group(name, track_order=True)
-            child.attrs["type"] = parts[0]
-            write_record(child, parts[1])
-        else:
-            group.attrs[name] = value
+class Record(NamedTuple):
+    """Its fields are numbers, strings, arrays, None, records, or tuples or dicts of those."""
+
+    tag: str
+    fields: dict[str, Any]
 
 
-def _parts_of(value: Any) -> tuple[str, Mapping[str, Any]] | None:
-    if isinstance(value, Lens):
-        return type(value).__name__, value._state()
-    if dataclasses.is_dataclass(value):
-        fields = dataclasses.fields(value)
-        return type(value).__name__, {f.name.lstrip("_"): getattr(value, f.name) for f in fields}
-    if isinstance(value, Mapping):
-        return "mapping", value
-    if isinstance(value, tuple) and not (value and all(np.isscalar(item) for item in value)):
-        return "sequence", {str(index): item for index, item in enumerate(value)}
-    return None
+def stored(name: str, default: Any = MISSING, *, compare: bool = True) -> Any:
+    """A field that files and pickles call `name`. One added after a release needs a `default`."""
+    return field(default=default, compare=compare, metadata={"name": name})
 
 
-def read_value(group: h5py.Group, classes: Mapping[str, Any]) -> Any:
-    """What `write_record` wrote as a group. Only lenses and `classes` can be made."""
-    record = {name: _plain(value) for name, value in group.attrs.items()}
-    for name in group:
-        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            raise ValueError(f"{name} is a link to elsewhere")
-        item = group[name]
-        record[name] = read_value(item, classes) if isinstance(item, h5py.Group) else _array(item)
-    kind = record.pop("type")
-    if kind == "mapping":
-        return record
-    if kind == "sequence":
-        return tuple(record[str(index)] for index in range(len(record)))
-    if kind in Lens._kinds:
-        return Lens._kinds[kind]._restore(record)
-    if kind not in classes:
-        raise ValueError(f"it holds a {kind}, which this version does not know")
-    fields = dataclasses.fields(classes[kind])
-    present = {f.name: record[name] for f in fields if (name := f.name.lstrip("_")) in record}
-    return classes[kind](**present)
+class Stored:
+    """A dataclass of `stored` fields, which files know by its `tag`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    _tag: ClassVar[str]
+
+    def __init_subclass__(cls, tag: str | None = None) -> None:
+        if tag is not None:
+            cls._tag = tag
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {f.metadata["name"]: getattr(self, f.name) for f in fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {name.lstrip("_"): value for name, value in state.items()}  # 0.1.0 pickled _tally.
+        for f in fields(self):
+            name = f.metadata["name"]
+            vars(self)[f.name] = state[name] if f.default is MISSING else state.get(name, f.default)
+
+    @classmethod
+    def _restore(cls: type[S], state: dict[str, Any]) -> S:
+        """The lenses that 0.1.0 pickled call this by name."""
+        value = object.__new__(cls)
+        value.__setstate__(state)
+        return value
 
 
-def _array(dataset: h5py.Dataset) -> Any:
-    if dataset.dtype.kind not in "iuf" or dataset.external or dataset.is_virtual:
-        raise ValueError(f"{dataset.name} is not a plain array of numbers")
-    if dataset.nbytes > 2000 * dataset.id.get_storage_size():
-        raise ValueError(f"{dataset.name} claims more data than the file holds")
-    return dataset[...]
+def record_of(value: Any) -> Any:
+    if isinstance(value, Stored):
+        return Record(value._tag, record_of(Stored.__getstate__(value)))
+    return _each(record_of, value)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, h5py.Empty):
-        return None
-    if isinstance(value, np.ndarray):
-        return tuple(value.tolist())
-    return value.item() if isinstance(value, np.generic) else value
+def restored(value: Any, classes: Iterable[type[Stored]], *, strict: bool = True) -> Any:
+    """Undoes `record_of`, making only `classes`. Unless `strict`, other records are left alone."""
+    by_tag = {cls._tag: cls for cls in classes}
+
+    def restore(value: Any) -> Any:
+        if isinstance(value, Record) and value.tag in by_tag:
+            return by_tag[value.tag]._restore(restore(value.fields))
+        if isinstance(value, Record) and strict:
+            raise ValueError(f"it holds a {value.tag}, which this version does not know")
+        return _each(restore, value)
+
+    return restore(value)
+
+
+def _each(change: Callable[[Any], Any], value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: change(item) for name, item in value.items()}
+    return tuple(map(change, value)) if type(value) is tuple else value

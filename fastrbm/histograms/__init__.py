@@ -1,1 +1,1 @@
-"""Magnification probability histograms (MPHs), and the survey of bundles that fills one."""
+"""Magnification probability histograms (MPHs), and the bundles that fill one."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
 
 MAX_BINS = 100_000
 

@@ -1,55 +1,75 @@
 """The magnification probability histogram."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats, PathLike
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats, PathLike
+from fastrbm.files.formats import export_format
+from fastrbm.files.hdf5 import write_hdf5
+from fastrbm.files.records import Stored, record_of, stored
+from fastrbm.files.tables import write_table
+from fastrbm.histograms.merging import require_mergeable
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
-from fastrbm.runs.provenance import Run
+from fastrbm.tracing.provenance import Run, reference_of, rescaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Runs that differ in one of these measure different things, and cannot be merged.
-RULES: tuple[str, ...] = (
-    "method",
-    "weight",
-    "x_cut",
-    "radius",
-    "n_rays",
-    "sampling",
-    "mu_full",
-    "z_source",
-)
-RULES += ("source_radius", "source_profile")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Histogram:
-    """The probability that a source's magnification falls in each bin. `+` merges runs."""
+class Histogram(Stored, tag="Histogram"):
+    """The probability that a source's magnification μ falls in each bin.
 
-    edges: Floats
-    _tally: Tally
-    runs: tuple[Run, ...]
+    `bundle_mph` and `MagnificationMap.mph` return one. In the histogram of a map, pixels take the
+    place of bundles. Probabilities are normalised over the bundles that are kept. The `mean`,
+    `variance`, `mu_min` and `mu_max` come from the bundles themselves, and not from the bins.
+
+    ``a + b`` and ``sum(histograms)`` merge independent runs by pooling their bundles. The runs may
+    have different lenses or fields. They must share their bins, their source redshift and the rules
+    that shaped them, such as `weight`, `x_cut` and `radius`. Two runs of one seed are refused.
+
+    Attributes
+    ----------
+    edges : ndarray, shape (n_bins + 1,)
+        The edges of the bins in μ. The last bin includes its upper edge.
+    runs : tuple of Run
+        The lens, parameters and version of each run that was merged into this histogram.
+
+    Examples
+    --------
+    >>> lens = rbm.PointMasses([0, 0])
+    >>> h = sum(rbm.bundle_mph(lens, half_width=10, n_bundles=1e5, seed=s) for s in (1, 2))
+    >>> h.n_traced, len(h.runs)
+    (200000, 2)
+    >>> round(h.mean, 3), round(h.rejected_fraction, 3)  # the last is π 1.01²/20²
+    (1.008, 0.008)
+    """
+
+    edges: Floats = stored("edges")
+    _tally: Tally = stored("tally")
+    runs: tuple[Run, ...] = stored("runs")
+    _exports = ("CSV",)
 
     @property
     def counts(self) -> NDArray[np.int64]:
-        """The number of bundles in each bin."""
+        """The number of bundles in each bin, shape (n_bins,)."""
         return self._tally.counts[1:-1].copy()
 
     @property
     def probability(self) -> Floats:
-        """p(μ) Δμ for each bin. With `underflow` and `overflow` it sums to 1."""
+        """p(μ) Δμ of each bin, shape (n_bins,). With `underflow` and `overflow` it sums to 1."""
         return self._shares[1:-1]
 
     @property
     def error(self) -> Floats:
-        """The 1σ sampling error of `probability`, a ratio of two sums over the same bundles."""
+        """The 1σ sampling error of `probability`, a ratio of weighted sums; shape (n_bins,)."""
         inside = self._tally.squared_weights
         outside = np.maximum(inside.sum() - inside, 0)
         variance = (1 - self._shares) ** 2 * inside + self._shares**2 * outside
@@ -57,7 +77,7 @@ class Histogram:
 
     @property
     def density(self) -> Floats:
-        """p(μ), averaged over each bin."""
+        """The probability density p(μ), averaged over each bin; shape (n_bins,)."""
         return self.probability / np.diff(self.edges)
 
     @property
@@ -72,32 +92,37 @@ class Histogram:
 
     @property
     def mean(self) -> float:
-        """⟨μ⟩, from the bundles and not the bins, weighted as the histogram is."""
+        """⟨μ⟩, from the kept bundles and not the bins, weighted as the histogram is."""
         return 1 + self._tally.excess
 
     @property
     def variance(self) -> float:
+        """The variance of μ, from the kept bundles and not the bins, weighted as `mean` is."""
         return float(self._tally.scatter / self._tally.weights.sum())
 
     @property
     def mu_min(self) -> float:
+        """The least μ among the kept bundles."""
         return self._tally.mu_min
 
     @property
     def mu_max(self) -> float:
+        """The greatest μ among the kept bundles."""
         return self._tally.mu_max
 
     @property
     def n_kept(self) -> int:
+        """The number of bundles kept, including those outside the edges."""
         return int(self._tally.counts.sum())
 
     @property
     def n_traced(self) -> int:
+        """The number of bundles traced, whether kept or rejected."""
         return self.n_kept + sum(self.rejected.values())
 
     @property
     def rejected(self) -> dict[str, int]:
-        """The bundles left out, each under the first reason that applies."""
+        """Bundles left out, by the first that applies of "x_cut", "invalid" and "demagnified"."""
         return dict(zip(REASONS, self._tally.rejected.tolist(), strict=True))
 
     @property
@@ -107,7 +132,7 @@ class Histogram:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The parameters of the first run."""
+        """The parameters of the first run, as a new dictionary."""
         return dict(self.runs[0].parameters)
 
     @property
@@ -121,6 +146,7 @@ class Histogram:
 
     @property
     def rejected_fraction(self) -> float:
+        """The share of the traced bundles that were rejected."""
         return 1 - self.n_kept / self.n_traced
 
     @property
@@ -129,86 +155,208 @@ class Histogram:
         return np.clip([-np.inf, *self.edges, np.inf], self.mu_min, self.mu_max)
 
     def percentile(self, q: ArrayLike) -> Floats:
-        """The μ below which `q` per cent of the probability lies, interpolated within its bin."""
+        """The μ below which a given percentage of the probability lies.
+
+        The value is interpolated within its bin, so it is only as fine as the bins are.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Percentages, from 0 to 100.
+
+        Returns
+        -------
+        float or ndarray
+            Magnifications, in the shape of `q`.
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> h.percentile([50, 95]).round(2).tolist()
+        [1.0, 1.02]
+        """
         q = arguments.floats("q", q)
         arguments.require_all("q", q, (q >= 0) & (q <= 100), "between 0 and 100")
         return np.interp(q / 100, [0, *np.cumsum(self._shares)], self._spans)
 
     @property
     def median(self) -> float:
+        """The median of μ, interpolated within its bin."""
         return float(self.percentile(50))
 
     @property
     def magnitude_scatter(self) -> float:
-        """The standard deviation of 2.5 log₁₀ μ, from the middles of the bins."""
+        """The standard deviation of 2.5 log₁₀ μ, in magnitudes, from the middles of the bins."""
         middles = 2.5 * np.log10(np.maximum((self._spans[1:] + self._spans[:-1]) / 2, 1e-300))
         return float(np.sqrt(self._shares @ (middles - self._shares @ middles) ** 2))
 
     def sample(self, n: int, seed: int | None = None) -> Floats:
-        """`n` magnifications drawn from the histogram, for a mock catalogue."""
+        """Draw magnifications from the histogram, as for a mock catalogue.
+
+        Parameters
+        ----------
+        n : int
+            The number to draw.
+        seed : int, optional
+            Fixes the random numbers. By default each call draws anew.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> mu = h.sample(10_000, seed=2)
+        >>> mu.shape, round(float(mu.mean()), 2)
+        ((10000,), 1.01)
+        """
         rng = np.random.default_rng(arguments.seed(seed))
         return self.percentile(100 * rng.random(arguments.count("n", n, 0, 2**53)))
 
     def summary(self) -> dict[str, Any]:
-        """The parameters and the statistics, as plain values that JSON can hold."""
+        """The parameters and the statistics, as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The first run's `parameters`, a description of its ``lens``, and ``n_runs``. Also
+            `n_traced`, `n_kept`, `rejected`, `mean`, `variance`, `median`, `mu_min`, `mu_max`,
+            `underflow` and `overflow`.
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> summary = h.summary()
+        >>> summary["n_traced"], summary["x_cut"], round(summary["mean"], 2)
+        (100000, 1.01, 1.01)
+        """
         names = "n_traced n_kept rejected mean variance median mu_min mu_max underflow overflow"
         statistics = {name: getattr(self, name) for name in names.split()}
         return {"lens": repr(self.lens), "n_runs": len(self.runs), **self.parameters, **statistics}
 
-    def relative_to(self, beam: str) -> "Histogram":
-        """This histogram with μ measured against the "full" beam or the "empty" one."""
-        factor = 1 / self.runs[0].reference(beam)
-        if not np.allclose(
-            [run.reference(beam) * factor for run in self.runs], 1, rtol=1e-9, atol=0
-        ):
+    def relative_to(self, beam: str) -> Histogram:
+        """This histogram, with μ measured against the full or the empty beam.
+
+        Parameters
+        ----------
+        beam : {"full", "empty"}
+            The full beam passes through the mean density. The empty beam meets no matter.
+
+        Returns
+        -------
+        Histogram
+            The same probabilities, with every μ divided by that beam's magnification.
+
+        Raises
+        ------
+        ValueError
+            If merged runs differ in that beam. Restate each run first, and then merge.
+
+        Examples
+        --------
+        A negative sheet takes out the stars' mean density, so the empty beam has μ = 1/1.01²:
+
+        >>> lens = rbm.star_field(0.01, radius=100, seed=1) + rbm.Sheet(-0.01)
+        >>> h = rbm.bundle_mph(lens, half_width=50, n_bundles=2e4, seed=2)
+        >>> round(h.mu_min, 4), round(h.relative_to("empty").mu_min, 4)
+        (0.9803, 1.0)
+        """
+        references = [reference_of(run, beam) for run in self.runs]
+        if not np.allclose(references, references[0], rtol=1e-9, atol=0):
             raise ValueError(
                 f"the merged runs differ in their {beam} beams; restate each, then merge"
             )
-        runs = tuple(run.rescaled(factor) for run in self.runs)
+        factor = 1 / references[0]
+        runs = tuple(rescaled(run, factor) for run in self.runs)
         return Histogram(self.edges * factor, self._tally.scaled(factor), runs)
 
-    def __add__(self, other: "Histogram") -> "Histogram":
+    def __add__(self, other: Histogram) -> Histogram:
         if not isinstance(other, Histogram):
             return NotImplemented
-        if not np.array_equal(self.edges, other.edges):
-            raise ValueError("cannot merge histograms with different bins")
-        for rule in RULES:
-            ours, theirs = self.parameters.get(rule), other.parameters.get(rule)
-            if ours != theirs:
-                raise ValueError(f"cannot merge runs with different {rule}: {ours} and {theirs}")
-        if repeated := set(map(_sample_of, self.runs)) & set(map(_sample_of, other.runs)):
-            what = f"seed, {seed}" if isinstance(seed := repeated.pop(), int) else "lens and grid"
-            raise ValueError(f"cannot merge two runs with the same {what}: they repeat each other")
+        require_mergeable((self.edges, other.edges), (self.runs, other.runs))
         return Histogram(self.edges, self._tally + other._tally, self.runs + other.runs)
 
-    def __radd__(self, other: int) -> "Histogram":
+    def __radd__(self, other: int) -> Histogram:
         """Lets the built-in `sum` start from 0."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
-    def plot(self, ax: "Axes | None" = None, *, against: str = "mu", **style: Any) -> "Axes":
-        """Draws on log axes, `against` "mu" (with the μ⁻² guide) or "mu-1" (to show the peak)."""
+    def plot(self, ax: Axes | None = None, *, against: str = "mu", **style: Any) -> Axes:
+        """Draw the probability per decade, with its errors, on logarithmic axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        against : {"mu", "mu-1"}, default "mu"
+            The horizontal axis. "mu" shows the tail, with a guide that falls as μ⁻². "mu-1" shows
+            the peak, against μ less the empty beam's magnification.
+        **style
+            Passed to ``Axes.plot``, such as ``color`` or ``label``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> h.plot(label="one lens").get_xscale()
+        'log'
+        """
         from fastrbm.plots.histograms import draw_histogram
 
-        return draw_histogram(self, ax, against, style)
+        arguments.choice("against", against, ("mu", "mu-1"))
+        origin = None if against == "mu" else reference_of(self.runs[0], "empty")
+        return draw_histogram(self.edges, self.probability, self.error, origin, ax, style)
 
     def save(self, path: PathLike) -> None:
-        """Writes HDF5, which `load` reads back whole, or CSV if the name ends in .csv."""
-        from fastrbm.files.results import save
+        """Write the histogram as HDF5, or as CSV if the name ends in .csv.
 
-        save(self, path)
+        `load` reads the HDF5 back whole, with the lens and the parameters. It does not read CSV.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> h.save("mph.h5")
+        >>> rbm.load("mph.h5").n_traced
+        100000
+        """
+        if export_format(Histogram, path):
+            return self.to_csv(path)
+        derived = {"counts": self.counts, "probability": self.probability, "error": self.error}
+        derived |= {"density": self.density}
+        return write_hdf5(path, record_of(self), **derived, mean=self.mean, variance=self.variance)
 
     def to_csv(self, path: PathLike) -> None:
-        """Writes one row for each bin: mu_low, mu_high, count, probability, error, density."""
-        from fastrbm.files.exports import histogram_to_csv
+        """Write the bins as CSV, with one row for each.
 
-        histogram_to_csv(self, path)
+        The columns are mu_low, mu_high, count, probability, error and density. Numbers have
+        digits enough to be read back exactly.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> h.to_csv("mph.csv")
+        >>> np.loadtxt("mph.csv", delimiter=",", skiprows=1).shape
+        (121, 6)
+        """
+        write_table(path, "CSV", table_of(self))
 
     def __repr__(self) -> str:
         return f"Histogram({len(self.counts)} bins, n_kept={self.n_kept:,}, mean={self.mean:.6g})"
 
 
-def _sample_of(run: Run) -> object:
-    """Two runs for which this is equal hold the same rays."""
-    if (seed := run.parameters.get("seed")) is not None:
-        return seed
-    return run.lens, *(run.parameters.get(key) for key in ("centre", "half_width", "n_bundles"))
+def table_of(h: Histogram) -> dict[str, NDArray[Any]]:
+    bins: dict[str, Any] = {"mu_low": h.edges[:-1], "mu_high": h.edges[1:], "count": h.counts}
+    return bins | {"probability": h.probability, "error": h.error, "density": h.density}

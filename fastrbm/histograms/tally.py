@@ -5,23 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
+from fastrbm.files.records import Stored, stored
 
 REASONS = ("x_cut", "invalid", "demagnified")
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Tally(Stored, tag="Tally"):
     """The arrays over bins run from the underflow, through each bin, to the overflow."""
 
-    counts: NDArray[np.int64]
-    weights: Floats
-    squared_weights: Floats
-    rejected: NDArray[np.int64]  # in the order of REASONS
-    excess: float  # the weighted mean of mu - 1
-    scatter: float  # the weighted sum of squared deviations from the mean
-    mu_min: float
-    mu_max: float
+    counts: NDArray[np.int64] = stored("counts")
+    weights: Floats = stored("weights")
+    squared_weights: Floats = stored("squared_weights")
+    rejected: NDArray[np.int64] = stored("rejected")  # in the order of REASONS
+    excess: float = stored("excess")  # the weighted mean of mu - 1
+    scatter: float = stored("scatter")  # the weighted sum of squared deviations from the mean
+    mu_min: float = stored("mu_min")
+    mu_max: float = stored("mu_max")
 
     @classmethod
     def empty(cls, n_bins: int) -> "Tally":
@@ -44,7 +45,7 @@ class Tally:
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "Tally":
-        """Adds up the core's rows, one for each block; csrc/types/histogram.h has their layout."""
+        """Adds up the core's rows, one for each block; csrc/types/histogram.h has the layout."""
         sums = rows.sum(axis=0)
         weight, excess, scatter, least, greatest = rows[:, 3:8].T
         counts, weights, squares = sums[8:].reshape(-1, 3).T

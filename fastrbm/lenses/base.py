@@ -1,165 +1,163 @@
-"""What all lenses share: they are immutable values that can be added, pickled and saved."""
+"""What all lenses share: they are immutable values that can be added, pickled and saved.
 
-import hashlib
+A model is its `stored` fields, `_build` and `_traits`. Jobs use the functions at the end.
+"""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
-import numpy as np
+from fastrbm.core.arguments import PathLike
+from fastrbm.core.extension import Handle, total
+from fastrbm.files.formats import export_format
+from fastrbm.files.hdf5 import write_hdf5
+from fastrbm.files.records import Stored, record_of, stored
+from fastrbm.lenses.digests import Origin, digest
+from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.traits import Beams, Traits
 
-from fastrbm import arguments
-from fastrbm.arguments import PathLike
-from fastrbm.core import extension
-from fastrbm.lenses.beams import Beams
-from fastrbm.lenses.outline import Outline
-from fastrbm.lenses.solvers import SOLVERS, Request
-
-
-def prepare(
-    lens: Any,
-    solver: Any,
-    tol: Any,
-    threads: Any,
-    count: float,
-    n_rays: int = 0,
-    job: str = "array",
-) -> Request:
-    """Checks the arguments that every tracing call takes."""
-    if not isinstance(lens, Lens):
-        raise TypeError(f"lens must be a lens, such as PointMasses(...), not {type(lens).__name__}")
-    if type(tol) is float and (solver, tol, threads) == ("auto", 1e-9, None):
-        return Request("auto", 1e-9, 0, count, n_rays, job)
-    return Request(
-        arguments.choice("solver", solver, SOLVERS),
-        arguments.number("tol", tol, 1e-13, 1e-3),
-        arguments.threads(threads),
-        count,
-        n_rays,
-        job,
-    )
+L = TypeVar("L", bound="Lens")
 
 
-class Lens:
-    """The base of every lens. `a + b` puts two lenses in one plane."""
+@dataclass(init=False, eq=False, repr=False)
+class Lens(Stored):
+    """The base class of every lens.
 
-    # Saved files name a lens by its class, and `_fields` are the attributes that make it again.
-    _kinds: ClassVar[dict[str, type["Lens"]]] = {}
-    _fields: ClassVar[tuple[str, ...]]
-    _one_plane: ClassVar[bool] = True
+    A lens gives the deflection α in the lens equation y = x − α(x). That equation takes a point x
+    of the image plane to a point y of the source plane.
 
-    mu_full: float = 1.0
-    """The magnification of a beam through the mean density: 1, but for Dyer-Roeder distances."""
+    Lenses are immutable, compare by value and can be pickled. ``a + b`` and ``sum(lenses)`` put
+    lenses in one plane. A `MultiPlane` cannot be added to.
 
-    def __init_subclass__(cls) -> None:
-        if hasattr(cls, "_fields"):
-            Lens._kinds.setdefault(cls.__name__, cls)
+    Attributes
+    ----------
+    mu_full : float
+        The magnification of the full beam, which passes through the mean density. It is 1, except
+        with Dyer-Roeder distances.
 
-    @property
-    def mu_empty(self) -> float:
-        """The empty beam's magnification: 1, unless negative sheets take out the mean density."""
-        return self._beams.empty
+    Examples
+    --------
+    >>> lens = rbm.PointMasses([0, 0]) + rbm.Sheet(0.25)
+    >>> isinstance(lens, rbm.Lens)
+    True
+    >>> rbm.deflect(lens, [2, 0]).round(6).tolist()  # 1/2 + 0.25 × 2
+    [1.0, 0.0]
+    """
 
-    @property
-    def _empty_kappa(self) -> float:
-        """The convergence of a beam that meets no matter."""
-        return 0.0
+    _origin: Origin | None = stored("origin", None, compare=False)
+    mu_full = 1.0
 
-    @property
-    def _least_kappa(self) -> float:
-        """The same, less whatever this lens's numerical method may err by."""
-        return self._empty_kappa
+    def __init_subclass__(cls, tag: str | None = None) -> None:
+        super().__init_subclass__(tag)
+        if tag is not None:
+            dataclass(init=False, eq=False, repr=False)(cls)
 
-    @cached_property
-    def _beams(self) -> Beams:
-        return Beams.of(self._empty_kappa, self._least_kappa, self.mu_full)
-
-    @property
-    def _parts(self) -> tuple["Lens", ...]:
-        """The lenses that this one is made of."""
-        return ()
-
-    @property
-    def _peaks_at_empty(self) -> bool:
-        """Whether most beams are nearly empty, and not scattered about the mean."""
-        return all(part._peaks_at_empty for part in self._parts)
-
-    @property
-    def _record(self) -> "Lens":
-        """What a result keeps of this lens."""
-        return self
-
-    @property
-    def _seed(self) -> int | None:
-        """The seed of this lens's random field, if it has one."""
-        seeds = (getattr(self, "seed", None), *(part._seed for part in self._parts))
-        return next((seed for seed in seeds if seed is not None), None)
-
-    @property
-    def _was_drawn(self) -> bool:
-        """Whether it has a random field whose seed the user left to chance."""
-        return getattr(self, "_drawn", False) or any(part._was_drawn for part in self._parts)
-
-    def save(self, path: PathLike) -> None:
-        """Writes HDF5 for `load` or, for point masses, the table format that the name ends in."""
-        from fastrbm.files.results import save
-
-        save(self, path)
-
-    def summary(self) -> dict[str, Any]:
-        return {"lens": repr(self), "seed": self._seed, "mu_empty": self.mu_empty}
-
-    def _native(self, request: Request) -> extension.Handle:
+    def _build(self, request: Request) -> Handle:
         """This lens in the C core."""
         raise NotImplementedError
 
-    def _outline(self, scale: float) -> Outline:
-        """This lens from afar, which tells a map of about this `scale` where its images are."""
+    def _traits(self) -> Traits:
         raise NotImplementedError
 
-    def _joined(self, other: "Lens") -> "Lens | None":
+    def _joined(self, other: Lens) -> Lens | None:
         """One lens of this kind that stands for both, if there is one."""
         return None
 
-    def _set(self, **attributes: Any) -> None:
-        self.__dict__.update(attributes)
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
 
-    def _state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._fields}
+    def _check(self) -> None:
+        """Fields from a file pass the constructor, since the C core trusts them."""
+        make = next(cls for cls in type(self).__mro__ if "_tag" in vars(cls))
+        given = {name: getattr(self, name) for name in inspect.signature(make).parameters}
+        make.__init__(self, **given)  # type: ignore[misc]
 
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> "Lens":
-        return cls(**state)
+    def _values(self) -> dict[str, Any]:
+        """The fields that say how it deflects, and not where it came from."""
+        return {f.metadata["name"]: getattr(self, f.name) for f in fields(self) if f.compare}
+
+    def _inputs(self) -> dict[str, Any]:
+        """The same, in a form that does not depend on the CPU."""
+        return self._values()
 
     @cached_property
-    def _fingerprint(self) -> str:
-        """Checkpoints store this, so a field added later must leave it alone while it is None."""
-        digest = hashlib.sha256(type(self).__name__.encode())
-        for name, value in self._state().items():
-            if value is None or name == "seed":
-                continue
-            digest.update(name.encode())
-            _digest(value, digest)
-        return digest.hexdigest()
+    def _digest(self) -> str:
+        return digest(self._tag, self._values(), lambda x: getattr(x, "_digest", x))
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Lens) and self._fingerprint == other._fingerprint
+    @cached_property
+    def _beams(self) -> Beams:
+        return self._traits().beams
 
-    def __hash__(self) -> int:
-        return hash(self._fingerprint)
+    @property
+    def mu_empty(self) -> float:
+        """μ of a beam that meets no matter: 1, unless negative sheets or grid cells lower it."""
+        return self._beams.empty
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._restore, (self._state(),)
+    def save(self, path: PathLike) -> None:
+        """Write the lens to a file.
+
+        Any lens can be written as HDF5, which `load` reads back. `PointMasses` are written as a
+        table for `read_lenses` if the name ends in .csv, .txt, .dat, .npy, .fits or .ecsv.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced only once the new one is whole.
+
+        Raises
+        ------
+        ValueError
+            If the name asks for a table, and the lens is not point masses or has an `r_lens`.
+
+        Examples
+        --------
+        >>> lens = rbm.PointMasses([0, 0]) + rbm.Shear(0.1)
+        >>> lens.save("lens.h5")
+        >>> rbm.load("lens.h5") == lens
+        True
+        """
+        export_format(type(self), path)
+        write_hdf5(path, record_of(self))
+
+    def summary(self) -> dict[str, Any]:
+        """Describe the lens in plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            ``lens`` (a description), ``seed`` (of its random field, or None) and ``mu_empty``.
+
+        Examples
+        --------
+        >>> rbm.random_field(5, half_width=10, seed=1).summary()
+        {'lens': 'PointMasses(n=5, total mass 5)', 'seed': 1, 'mu_empty': 1.0}
+        """
+        return {"lens": repr(self), "seed": self._traits().seed, "mu_empty": self.mu_empty}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._check()
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"lenses are immutable; make a new one instead of setting {name}")
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(map(repr, self._state().values()))})"
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lens) and self._digest == other._digest
 
-    def __add__(self, other: "Lens") -> "Lens":
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(map(repr, self._values().values()))})"
+
+    def __add__(self, other: Lens) -> Lens:
         if not isinstance(other, Lens):
             return NotImplemented
         parts: list[Lens] = []
-        for part in (*_terms(self), *_terms(other)):
+        for part in (*self._terms(), *other._terms()):
             for index, earlier in enumerate(parts):
                 if (joined := earlier._joined(part)) is not None:
                     parts[index] = joined
@@ -168,68 +166,56 @@ class Lens:
                 parts.append(part)
         return parts[0] if len(parts) == 1 else Sum(tuple(parts))
 
-    def __radd__(self, other: int) -> "Lens":
+    def __radd__(self, other: int) -> Lens:
         """Lets the built-in `sum` start from 0."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
+    def _terms(self) -> tuple[Lens, ...]:
+        """What it adds to a plane."""
+        return (self,)
 
-class Sum(Lens):
+
+class Sum(Lens, tag="Sum"):
     """Several lenses in one plane, as made by `+`."""
 
-    _fields = ("parts",)
-    parts: tuple[Lens, ...]
+    parts: tuple[Lens, ...] = stored("parts")
 
     def __init__(self, parts: tuple[Lens, ...]) -> None:
-        self._set(parts=tuple(parts))
+        self._set(parts=tuple(map(checked_lens, parts)))
 
-    @property
-    def _empty_kappa(self) -> float:
-        return sum(part._empty_kappa for part in self.parts)
+    def _build(self, request: Request) -> Handle:
+        return total([part._build(request) for part in self.parts])
 
-    @property
-    def _least_kappa(self) -> float:
-        return sum(part._least_kappa for part in self.parts)
+    def _traits(self) -> Traits:
+        return Traits.of_sum([part._traits() for part in self.parts])
 
-    @property
-    def _parts(self) -> tuple[Lens, ...]:
+    def _terms(self) -> tuple[Lens, ...]:
         return self.parts
-
-    def _native(self, request: Request) -> extension.Handle:
-        return extension.total([part._native(request) for part in self.parts])
-
-    def _outline(self, scale: float) -> Outline:
-        return sum((part._outline(scale) for part in self.parts), Outline())
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
 
 
-class Pinned(Lens):
-    """A lens whose solver has been chosen once, for all the small calls of one large job."""
-
-    handle: extension.Handle
-
-    def __init__(self, lens: Lens, request: Request) -> None:
-        self._set(handle=lens._native(request))
-
-    def _native(self, request: Request) -> extension.Handle:
-        return self.handle
+def checked_lens(lens: Any) -> Lens:
+    if not isinstance(lens, Lens):
+        raise TypeError(f"lens must be a lens, such as PointMasses(...), not {type(lens).__name__}")
+    return lens
 
 
-def _digest(value: Any, digest: Any) -> None:
-    if isinstance(value, dict):
-        _digest(tuple(sorted(value.items())), digest)
-    elif isinstance(value, tuple):
-        for item in value:
-            _digest(item, digest)
-    elif isinstance(value, np.ndarray):
-        digest.update(repr(value.shape).encode())
-        digest.update(value.data)
-    else:
-        digest.update(repr(getattr(value, "_fingerprint", value)).encode())
+def build(lens: Lens, request: Request) -> Handle:
+    return checked_lens(lens)._build(request)
 
 
-def _terms(lens: Lens) -> tuple[Lens, ...]:
-    if not lens._one_plane:
-        raise ValueError(f"{lens!r} is not one plane; list the other lens among its planes instead")
-    return lens.parts if isinstance(lens, Sum) else (lens,)
+def traits_of(lens: Lens) -> Traits:
+    return checked_lens(lens)._traits()
+
+
+def beams_of(lens: Lens) -> Beams:
+    """`traits_of(lens).beams`, remembered for the sake of small calls."""
+    return lens._beams
+
+
+def made_from(origin: Origin, lens: L, **more: Any) -> L:
+    """Completes a lens that has just been computed, with its origin and `more` such fields."""
+    lens._set(_origin=origin, **more)
+    return lens

@@ -1,42 +1,71 @@
 """A deflection that the user computes."""
 
+from __future__ import annotations
+
 import importlib
 import re
-from functools import cached_property
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.core import extension
+from fastrbm.core import arguments, extension
+from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Grid
+from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.bounds import Bounds
+from fastrbm.lenses.digests import digest_of_inputs
+from fastrbm.lenses.function_digests import digest_of_function
 from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.traits import Traits
 
 _SIGNATURE = re.compile(r"(void|int) \(double, double, double \*(, void \*)?\)")
 
 
-class CustomLens(Lens):
-    """Any deflection.
+class CustomLens(Lens, tag="CustomLens"):
+    """A lens whose deflection is your own function.
 
-    `deflection` is a function from points of shape (n, 2) to their deflections, which runs on the
-    calling thread. Or it is a C function (scipy.LowLevelCallable, numba's cfunc, or ctypes)
+    The change in deflection across a bundle is found by subtraction, so 1/μ is good to about 10⁻⁸.
+    A map finds its region by sampling the function, and may miss tiny images; give it a `region`
+    to be sure. The lens can be pickled if its function has a name in a module.
 
-        void deflection(double x, double y, double *alpha)
+    Parameters
+    ----------
+    deflection : callable
+        A Python function from points of shape (n, 2) to their deflections, of the same shape. It
+        runs on the calling thread.
 
-    which runs threaded, without the GIL. That may also take `void *user_data` last, and may return
-    an int, which is 0 for success. Saved results keep only the function's `name`.
+        Or a C function, as a ``scipy.LowLevelCallable``, a numba ``cfunc`` or a ctypes function::
+
+            void deflection(double x, double y, double *alpha)
+
+        That runs on all threads, without the GIL. It may take ``void *user_data`` last. It may
+        also return an ``int``, which is 0 for success.
+
+    Attributes
+    ----------
+    deflection : callable or None
+        The function. It is None in a lens read from a file, which therefore cannot be traced.
+    name : str
+        The function's name, which is all that saved results keep of it.
+
+    Examples
+    --------
+    >>> def softened(x):
+    ...     return x / (1 + (x**2).sum(axis=-1, keepdims=True))
+    >>> rbm.deflect(rbm.CustomLens(softened), [2, 0]).round(6).tolist()
+    [0.4, 0.0]
     """
 
-    _fields = ("name",)
-    deflection: Any
-    name: str
-    _least_kappa = -1e-6  # Changes are found by subtraction, to about a part in 10⁸.
+    name: str = stored("name")
+    _function_digest: str | None = stored("function_digest", None)
+    deflection = _handle = None  # Files hold no code.
 
     def __init__(self, deflection: Any) -> None:
         pointer = getattr(deflection, "ctypes", deflection)
-        if hasattr(pointer, "signature") or hasattr(pointer, "argtypes"):
+        if isinstance(pointer, tuple) or hasattr(pointer, "argtypes"):
             handle = _c_function(pointer, deflection)
         elif callable(deflection):
             handle = extension.python_function(lambda x: _checked_call(deflection, x))
@@ -44,57 +73,73 @@ class CustomLens(Lens):
             raise TypeError(f"deflection must be a function, not {type(deflection).__name__}")
         name = getattr(deflection, "__qualname__", type(deflection).__name__)
         self._set(deflection=deflection, name=name, _handle=handle)
+        self._set(_function_digest=digest_of_function(deflection))
 
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> "CustomLens":
-        lens = object.__new__(cls)
-        lens._set(deflection=None, name=state["name"], _handle=None)
-        return lens
+    def _check(self) -> None:
+        """A lens from a file cannot reach the C core."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Any:
         """Functions go by name, as pickle has it. That is extended here to compiled ones."""
         if self.deflection is None:
-            return super().__reduce__()
-        module = getattr(
-            getattr(self.deflection, "__wrapped__", self.deflection), "__module__", None
-        )
+            return self._restore, (self.__getstate__(),)
+        plain = getattr(self.deflection, "__wrapped__", self.deflection)
+        module = getattr(plain, "__module__", None)
         if module and getattr(importlib.import_module(module), self.name, None) is self.deflection:
-            return _from_module, (module, self.name)
-        return CustomLens, (self.deflection,)
+            return _from_module, (module, self.name), self.__getstate__()
+        return CustomLens, (self.deflection,), self.__getstate__()
 
-    @cached_property
-    def _fingerprint(self) -> str:
-        """Tells functions of one name apart by what they do."""
-        x = np.outer(np.geomspace(0.01, 100, 8), [0.8, -0.6])
-        try:
-            return f"{self.name} {self._sample(x).tobytes().hex()}"
-        except Exception:
-            return self.name
+    def __repr__(self) -> str:
+        return f"CustomLens({self.name!r})"
 
-    def _native(self, request: Request | None) -> extension.Handle:
-        if (handle := self.__dict__["_handle"]) is None:
+    def _build(self, request: Request | None) -> extension.Handle:
+        if self._handle is None:
             raise ValueError(
                 f"files hold no code, so {self!r} must be made again from its function"
             )
-        return handle
+        return self._handle
+
+    def _traits(self) -> Traits:
+        # Changes are found by subtraction, to about a part in 10⁸.
+        return Traits(self._bounds, kappa_error=1e-6)
 
     def _sample(self, x: Floats) -> Floats:
         alpha = np.empty_like(x)
-        self._native(None).trace_rays(x, alpha, False, 1)
+        self._build(None).trace_rays(x, alpha, False, 1)
         return alpha
 
-    def _outline(self, scale: float) -> Outline:
+    def _sample_if_defined(self, x: Floats) -> Floats | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return self._sample(x)
+        except Exception:
+            return None
+
+    def _sampled(self, fields: Sequence[Grid]) -> str:
+        """A digest of the deflection all over `fields`, to a part in 10⁷ of its usual size."""
+        spread = np.outer(np.arange(1, 4097), [0.7548776662466927, 0.5698402909980532]) % 1
+        rounded = []
+        for field in fields:
+            alpha = self._sample_if_defined(field.centre + (2 * spread - 1) * field.half_width)
+            if alpha is not None and (sizes := np.abs(alpha[np.isfinite(alpha)])).any():
+                step = 2.0 ** (np.frexp(np.median(sizes[sizes > 0]))[1] - 24)
+                rounded += [step, np.round(np.nan_to_num(alpha, posinf=0, neginf=0) / step) + 0.0]
+        return digest_of_inputs(self.name, rounded) if rounded else self._digest
+
+    def _sampled_along_a_line(self) -> str:
+        """What the checkpoints of 0.1.0 know of it, if that is more than its name."""
+        alpha = self._sample_if_defined(np.outer(np.geomspace(0.01, 100, 8), [0.8, -0.6]))
+        return "" if alpha is None else f"{self.name} {alpha.tobytes().hex()}"
+
+    def _bounds(self, scale: float) -> Bounds:
         """Found by sampling rings out to a thousand times the size of the map."""
         angles = np.arange(32) * np.pi / 16 + 0.1
-        x = (
-            scale
-            * np.geomspace(1e-3, 1e3, 25)[:, None, None]
-            * np.c_[np.cos(angles), np.sin(angles)]
-        )
+        radii = scale * np.geomspace(1e-3, 1e3, 25)
+        x = radii[:, None, None] * np.c_[np.cos(angles), np.sin(angles)]
         alpha = np.nan_to_num(self._sample(x), posinf=0, neginf=0)
         hessian = np.linalg.lstsq(x[-1], alpha[-1], rcond=None)[0].T
         rest = np.linalg.norm(alpha - x @ hessian.T, axis=-1).max()
-        return Outline(hessian=hessian, bounded=2 * rest, analytic=False)
+        return Bounds(hessian=hessian, bounded=2 * rest, analytic=False)
 
 
 def _from_module(module: str, name: str) -> CustomLens:

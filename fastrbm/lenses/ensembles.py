@@ -5,12 +5,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.core import extension
+from fastrbm.core import arguments, extension
+from fastrbm.core.arguments import Floats
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
-from fastrbm.lenses.solvers import Request, tolerance
+from fastrbm.lenses.bounds import Bounds
+from fastrbm.lenses.digests import Origin
+from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.traits import Traits
 
 
 def usable_positions(positions: Floats) -> NDArray[np.bool_]:
@@ -66,9 +67,9 @@ class Ensemble(Lens):
         """How many point masses one lens costs as much as; 0 if the tree cannot serve it."""
         return 0
 
-    def _native(self, request: Request) -> extension.Handle:
-        work = len(self.positions) * self._pair_cost
-        tol = tolerance(request, len(self.positions), work, self._handles, self.r_lens is not None)
+    def _build(self, request: Request) -> extension.Handle:
+        limited = self.r_lens is not None
+        tol = request.tolerance(len(self.positions), self._pair_cost, self._handles, limited)
         if (handle := self._handles.get(tol)) is None:
             values = [getattr(self, name) for name in self._columns]
             aperture = self.r_lens or 0
@@ -81,15 +82,18 @@ class Ensemble(Lens):
             self._handles[tol] = handle
         return handle
 
-    def _outline(self, scale: float) -> Outline:
+    def _traits(self) -> Traits:
+        return Traits(self._bounds_for_map)
+
+    def _bounds_for_map(self, scale: float) -> Bounds:
         if self.r_lens is not None:
             raise ValueError(
                 "r_lens makes the deflection jump wherever a lens enters the aperture, so a map "
                 "would be torn; leave r_lens out, or use bundles"
             )
-        return self._whole_outline()
+        return self._bounds()
 
-    def _whole_outline(self) -> Outline:
+    def _bounds(self) -> Bounds:
         raise NotImplementedError
 
     def _joined(self, other: Lens) -> Lens | None:
@@ -101,6 +105,9 @@ class Ensemble(Lens):
             if (ours is None) != (theirs is None):
                 return None
             state[name] = None if ours is None else np.concatenate([ours, theirs])
+        if self._origin or other._origin:
+            first, second = (lens._origin or Origin.of(lens._digest) for lens in (self, other))
+            state["origin"] = first + second
         return self._restore(state)
 
     def __len__(self) -> int:

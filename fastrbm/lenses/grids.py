@@ -1,35 +1,66 @@
 """A map of the convergence."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats, Pair
-from fastrbm.core import extension
+from fastrbm.core import arguments, extension
+from fastrbm.core.arguments import Floats, Pair
+from fastrbm.core.memory import require_memory
+from fastrbm.core.pixels import Grid
+from fastrbm.files.records import stored
 from fastrbm.lenses import poisson
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.solvers import Request
-from fastrbm.maps.grid import Grid
-from fastrbm.runs.memory import require_memory
+from fastrbm.lenses.traits import Traits
 
 _RIM = 16  # RBM_GRID_RIM of fastrbm.h
 
 
-class MassGrid(Lens):
-    """The convergence `kappa[iy, ix]` at the centres of cells within `half_width` of the origin.
+class MassGrid(Lens, tag="MassGrid"):
+    """A lens given by its convergence on a grid of cells about the origin.
 
-    An isolated grid has no matter outside it. A periodic one repeats for ever, and its mean acts as
-    a sheet. Negative cells stand for a mean density that has been taken out, and lower `mu_empty`.
+    An FFT gives the deflection at the centres of the cells, and a bicubic spline gives it between
+    them. Features only a cell or two wide are blurred. A grid has no Einstein radius, so `x_cut`
+    ignores it.
+
+    Parameters
+    ----------
+    kappa : array_like, shape (ny, nx)
+        The convergence at the centre of each cell, indexed ``[iy, ix]`` with row 0 at the lowest y.
+        Negative cells stand for a mean density that has been taken out, and lower `mu_empty`.
+    half_width : float or (float, float)
+        The distance from the origin to the grid's outer edges, along x and y.
+    periodic : bool, default False
+        A periodic grid repeats for ever, and its mean acts as a sheet. Otherwise there is no matter
+        outside the grid.
+
+    Attributes
+    ----------
+    kappa : ndarray, shape (ny, nx)
+        A read-only copy of the cells.
+    half_width : (float, float)
+        Along x and y.
+    periodic : bool
+        As given.
+
+    Examples
+    --------
+    From afar, the clump κ = 0.1 exp(−r²) is a point mass of 0.1:
+
+    >>> x = np.linspace(-3.9, 3.9, 40)
+    >>> lens = rbm.MassGrid(0.1 * np.exp(-(x**2) - x[:, None] ** 2), half_width=4)
+    >>> round(float(rbm.deflect(lens, [10, 0])[0]), 5)
+    0.01
     """
 
-    _fields = ("kappa", "half_width", "periodic")
-    kappa: Floats
-    half_width: Pair
-    periodic: bool
-    _handle: extension.Handle | None = None
+    kappa: Floats = stored("kappa")
+    half_width: Pair = stored("half_width")
+    periodic: bool = stored("periodic")
 
     def __init__(self, kappa: ArrayLike, *, half_width: ArrayLike, periodic: bool = False) -> None:
         cells = arguments.floats("kappa", kappa)
@@ -44,27 +75,22 @@ class MassGrid(Lens):
 
     @property
     def _grid(self) -> Grid:
-        return Grid((0, 0), self.half_width, (self.kappa.shape[1], self.kappa.shape[0]))
+        return Grid(self.half_width, (0, 0), (self.kappa.shape[1], self.kappa.shape[0]))
 
     @cached_property
-    def _empty_kappa(self) -> float:
-        return min(float(self.kappa.min()), 0.0)
+    def _kappa_range(self) -> Pair:
+        return min(float(self.kappa.min()), 0.0), float(self.kappa.max())
 
-    @cached_property
-    def _least_kappa(self) -> float:
-        """The spline overshoots at sharp features, which must not pass for a faint image."""
-        return self._empty_kappa - max(float(self.kappa.max()), -self._empty_kappa) / 2
+    def _traits(self) -> Traits:
+        empty, densest = self._kappa_range
+        # The spline overshoots at sharp features, which must not pass for a faint image.
+        return Traits(self._bounds, empty, max(densest, -empty) / 2, peaks_at_empty=empty == 0)
 
-    @property
-    def _peaks_at_empty(self) -> bool:
-        return self._empty_kappa == 0
-
-    def _native(self, request: Request) -> extension.Handle:
-        if (handle := self._handle) is None:
+    def _build(self, request: Request) -> extension.Handle:
+        if "_handle" not in vars(self):
             workers = request.threads or extension.default_threads()
-            handle = self._repeating(workers) if self.periodic else self._isolated(workers)
-            self._set(_handle=handle)
-        return handle
+            self._set(_handle=(self._repeating if self.periodic else self._isolated)(workers))
+        return vars(self)["_handle"]
 
     def _repeating(self, workers: int) -> extension.Handle:
         require_memory(48 * self.kappa.size, repr(self))
@@ -84,13 +110,13 @@ class MassGrid(Lens):
             nodes, alpha, False, poisson.multipole_moments(self.kappa, cell, radius), radius
         )
 
-    def _outline(self, scale: float) -> Outline:
+    def _bounds(self, scale: float) -> Bounds:
         corner, mean = np.array(self.half_width), self.kappa.mean() * self.periodic
         masses = np.abs(self.kappa - mean) * (self._grid.pixel.prod() / np.pi)
         if self.periodic:
             bound = 4 * np.sqrt(masses.sum() * np.abs(self.kappa - mean).max())
-            return Outline(hessian=mean * np.eye(2), bounded=bound, analytic=False)
-        return Outline(low=-corner, high=corner, mass=masses.sum(), analytic=False)
+            return Bounds(hessian=mean * np.eye(2), bounded=bound, analytic=False)
+        return Bounds(low=-corner, high=corner, mass=masses.sum(), analytic=False)
 
     def __repr__(self) -> str:
         kind = "periodic" if self.periodic else "isolated"

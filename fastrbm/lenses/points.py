@@ -1,15 +1,21 @@
 """Point masses."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats, PathLike
+from fastrbm.core.memory import require_memory
+from fastrbm.files.formats import export_format
+from fastrbm.files.records import stored
+from fastrbm.files.tables import TABLE_FORMATS, write_table
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.ensembles import Ensemble
-from fastrbm.lenses.outline import Outline
-from fastrbm.runs.memory import require_memory
+from fastrbm.lenses.traits import Traits
 
 MASS_RANGE = 1e-140, 1e140
 _BYTES_PER_LENS = 120  # at the peak of building a tree, with this module's own arrays
@@ -23,33 +29,79 @@ def require_room(count: float, kind: str) -> None:
     require_memory(_BYTES_PER_LENS * count, f"{count:,.0f} {kind}")
 
 
-class PointMasses(Ensemble):
-    """Schwarzschild lenses: a mass m at a distance d deflects by m d / |d|².
+class PointMasses(Ensemble, tag="PointMasses"):
+    """Point masses, or Schwarzschild lenses.
 
-    `masses` is one number or one for each position. A lens's Einstein radius is √m. With `r_lens`,
-    only lenses that near to a ray, or to a bundle's central ray, count. `seed` records the seed of
-    a random field, and is otherwise None.
+    A mass m deflects a ray at the offset d from it by α = m d/|d|². Its Einstein radius is √m.
+    ``len(lens)`` is the number of masses.
+
+    Parameters
+    ----------
+    positions : array_like, shape (..., 2)
+        The centres, in any one unit of length.
+    masses : float or array_like, shape (...), default 1.0
+        Squared Einstein radii, in the unit of `positions` squared. One for all, or one for each.
+    r_lens : float, optional
+        An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
+        Maps refuse a lens that has one.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n, 2)
+        The centres.
+    masses : ndarray, shape (n,)
+        The mass of each.
+    r_lens : float or None
+        As given.
+    seed : int or None
+        The seed of a random field, and otherwise None. Point masses joined with ``+`` keep the
+        seed of the first random field among them.
+
+    See Also
+    --------
+    random_field, star_field, read_lenses, Geometry.point_masses
+
+    Examples
+    --------
+    A ray at the Einstein radius lands straight behind the lens:
+
+    >>> lens = rbm.PointMasses([0, 0], masses=4)
+    >>> rbm.deflect(lens, [2, 0]).round(6).tolist()
+    [2.0, 0.0]
     """
 
-    _profile, _columns, _pair_cost = 0, ("masses",), 1
-    _fields = ("positions", "masses", "r_lens", "seed")
-    masses: Floats
-    seed: int | None = None
-    _bare_kappa = 0.0  # of a star field that ends in empty space
+    _profile, _columns, _pair_cost, _exports = 0, ("masses",), 1, TABLE_FORMATS
+    positions: Floats = stored("positions")
+    masses: Floats = stored("masses")
+    r_lens: float | None = stored("r_lens", None)
+    seed: int | None = stored("seed", None, compare=False)
+    # That of star fields that end in empty space.
+    _bare_kappa: float = stored("bare_kappa", 0.0, compare=False)
 
     def __init__(
         self, positions: ArrayLike, masses: ArrayLike = 1.0, *, r_lens: float | None = None
     ) -> None:
         self._store("masses", masses, self._place(positions, r_lens), *MASS_RANGE, or_zero=True)
 
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> "PointMasses":
-        lens = cls(state["positions"], state["masses"], r_lens=state.get("r_lens"))
-        lens._set(seed=state.get("seed"))
-        return lens
+    def save(self, path: PathLike) -> None:
+        if (form := export_format(type(self), path)) is None:
+            return super().save(path)
+        if self.r_lens is not None:
+            raise ValueError(f"cannot write {path}: a table has no place for r_lens; use .h5")
+        x, y = self.positions.T
+        return write_table(path, form, {"x": x, "y": y, "mass": self.masses})
 
-    def _whole_outline(self) -> Outline:
-        return replace(Outline.of_masses(self.positions, self.masses), bare_kappa=self._bare_kappa)
+    def _traits(self) -> Traits:
+        return replace(super()._traits(), seed=self.seed)
+
+    def _bounds(self) -> Bounds:
+        return replace(Bounds.of_masses(self.positions, self.masses), bare_kappa=self._bare_kappa)
+
+    def _joined(self, other: Lens) -> Lens | None:
+        if (both := super()._joined(other)) is not None and isinstance(other, PointMasses):
+            seed = other.seed if self.seed is None else self.seed
+            both._set(seed=seed, _bare_kappa=self._bare_kappa + other._bare_kappa)
+        return both
 
     def _details(self) -> str:
         return f", total mass {self.masses.sum():.6g}"

@@ -4,7 +4,7 @@ from math import comb
 
 import numpy as np
 
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
 
 N_MOMENTS = 64
 

@@ -1,31 +1,63 @@
 """Ensembles of round lenses with a profile."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens
+from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.ensembles import Ensemble
-from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.points import MASS_RANGE
 
 _LENGTHS = arguments.MIN_LENGTH, arguments.MAX_LENGTH
 
 
-class Plummer(Ensemble):
-    """Softened point masses: α = m d / (|d|² + core²).
+class Plummer(Ensemble, tag="Plummer"):
+    """Softened point masses.
 
-    The Einstein radius is √(m − core²). With a wider core there is none for `nearest` to use.
+    A mass m deflects a ray at the offset d from it by α = m d/(|d|² + core²). Its Einstein radius
+    is √(m − core²). A lens with a wider core has none, so `Bundles.nearest` and `x_cut` ignore it.
+
+    Parameters
+    ----------
+    positions : array_like, shape (..., 2)
+        The centres, in any one unit of length.
+    masses : float or array_like, shape (...)
+        Total masses, in the unit of `positions` squared. One for all, or one for each.
+    core : float or array_like, shape (...)
+        Core radii, in the unit of `positions`.
+    r_lens : float, optional
+        An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
+        Maps refuse a lens that has one.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n, 2)
+        The centres.
+    masses, core : ndarray, shape (n,)
+        The parameters of each lens.
+    r_lens : float or None
+        As given.
+
+    Examples
+    --------
+    >>> lens = rbm.Plummer([0, 0], masses=5, core=1)
+    >>> rbm.deflect(lens, [3, 0]).round(6).tolist()  # 5 × 3/(9 + 1)
+    [1.5, 0.0]
     """
 
     _profile, _columns = 1, ("masses", "core")
-    _fields = ("positions", *_columns, "r_lens")
-    masses: Floats
-    core: Floats
+    positions: Floats = stored("positions")
+    masses: Floats = stored("masses")
+    core: Floats = stored("core")
+    r_lens: float | None = stored("r_lens", None)
 
     def __init__(
         self,
@@ -39,39 +71,106 @@ class Plummer(Ensemble):
         self._store("masses", masses, shape, *MASS_RANGE, or_zero=True)
         self._store("core", core, shape, *_LENGTHS)
 
-    def _whole_outline(self) -> Outline:
-        return replace(Outline.of_masses(self.positions, self.masses), analytic=False)
+    def _bounds(self) -> Bounds:
+        return replace(Bounds.of_masses(self.positions, self.masses), analytic=False)
 
 
-class SIS(Ensemble):
-    """Singular isothermal spheres: α = θ_E d / |d|."""
+class SIS(Ensemble, tag="SIS"):
+    """Singular isothermal spheres.
+
+    Each deflects a ray at the offset d from it by α = θ_E d/|d|, for its Einstein radius θ_E.
+
+    Parameters
+    ----------
+    positions : array_like, shape (..., 2)
+        The centres, in any one unit of length.
+    theta_e : float or array_like, shape (...)
+        Einstein radii, in the unit of `positions`. One for all, or one for each.
+    r_lens : float, optional
+        An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
+        Maps refuse a lens that has one.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n, 2)
+        The centres.
+    theta_e : ndarray, shape (n,)
+        The Einstein radius of each.
+    r_lens : float or None
+        As given.
+
+    Examples
+    --------
+    >>> rbm.deflect(rbm.SIS([0, 0], theta_e=1), [3, 4]).round(6).tolist()
+    [0.6, 0.8]
+    """
 
     _profile, _columns = 2, ("theta_e",)
-    _fields = ("positions", *_columns, "r_lens")
-    theta_e: Floats
+    positions: Floats = stored("positions")
+    theta_e: Floats = stored("theta_e")
+    r_lens: float | None = stored("r_lens", None)
 
     def __init__(
         self, positions: ArrayLike, theta_e: ArrayLike, *, r_lens: float | None = None
     ) -> None:
         self._store("theta_e", theta_e, self._place(positions, r_lens), *_LENGTHS, or_zero=True)
 
-    def _whole_outline(self) -> Outline:
-        cores = Outline.of_masses(self.positions, self.theta_e**2)
+    def _bounds(self) -> Bounds:
+        cores = Bounds.of_masses(self.positions, self.theta_e**2)
         return replace(cores, mass=0, bounded=self.theta_e.sum(), analytic=False)
 
 
-class NFW(Ensemble):
-    """Navarro-Frenk-White halos, ρ = ρ_s / ((r/r_s)(1 + r/r_s)²), with κ_s = ρ_s r_s / Σ_crit.
+class NFW(Ensemble, tag="NFW"):
+    """Navarro-Frenk-White halos.
 
-    `r_trunc` cuts each off sharply in three dimensions. Beyond it a halo is a point mass, so
-    truncated halos can go through the multipole solver.
+    The density of each is ρ = ρ_s/((r/r_s)(1 + r/r_s)²). Its Einstein radius is the radius within
+    which the mean convergence is 1. Each parameter is one number for all halos, or one for each.
+
+    Parameters
+    ----------
+    positions : array_like, shape (..., 2)
+        The centres, in any one unit of length.
+    kappa_s : float or array_like, shape (...)
+        The strength κ_s = ρ_s r_s/Σ_crit, for the critical surface density Σ_crit.
+    r_s : float or array_like, shape (...)
+        Scale radii, in the unit of `positions`.
+    r_trunc : float or array_like, shape (...), optional
+        The radius at which each halo is cut off sharply, in three dimensions; at least r_s/1000.
+        Beyond it a halo is a point mass, so truncated halos can go through the multipole solver.
+    r_lens : float, optional
+        An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
+        Maps refuse a lens that has one.
+
+    Attributes
+    ----------
+    positions : ndarray, shape (n, 2)
+        The centres.
+    kappa_s, r_s : ndarray, shape (n,)
+        The parameters of each halo.
+    r_trunc : ndarray of shape (n,), or None
+        Where each halo ends.
+    r_lens : float or None
+        As given.
+
+    See Also
+    --------
+    Geometry.nfw : Halos from their mass and concentration.
+
+    Examples
+    --------
+    At the scale radius, the deflection is 4 κ_s r_s (1 − ln 2):
+
+    >>> halo = rbm.NFW([0, 0], kappa_s=0.25, r_s=1)
+    >>> rbm.deflect(halo, [1, 0]).round(4).tolist()
+    [0.3069, 0.0]
     """
 
     _profile, _columns = 3, ("kappa_s", "r_s", "r_trunc")
-    _fields = ("positions", *_columns, "r_lens")
-    kappa_s: Floats
-    r_s: Floats
-    r_trunc: Floats | None = None
+    positions: Floats = stored("positions")
+    kappa_s: Floats = stored("kappa_s")
+    r_s: Floats = stored("r_s")
+    r_trunc: Floats | None = stored("r_trunc", None)
+    r_lens: float | None = stored("r_lens", None)
 
     def __init__(
         self,
@@ -98,28 +197,23 @@ class NFW(Ensemble):
     def _pair_cost(self) -> float:
         return 15 if np.isfinite(self._cuts).any() else 0
 
-    def _whole_outline(self) -> Outline:
+    def _bounds(self) -> Bounds:
         strongest = 1.3 * self.kappa_s * self.r_s  # The deflection peaks just below this.
-        masses = (
-            4
-            * self.kappa_s
-            * self.r_s**2
-            * nfw_mass_share(np.minimum(self._cuts / self.r_s, 1e100))
-        )
-        cores = Outline.of_masses(self.positions, np.minimum(masses, strongest**2))
+        share = nfw_mass_share(np.minimum(self._cuts / self.r_s, 1e100))
+        masses = 4 * self.kappa_s * self.r_s**2 * share
+        cores = Bounds.of_masses(self.positions, np.minimum(masses, strongest**2))
         whole = np.isinf(self._cuts)
         return replace(
             cores, mass=masses[~whole].sum(), bounded=strongest[whole].sum(), analytic=False
         )
 
 
-class Hole(Ensemble):
+class Hole(Ensemble, tag="Hole"):
     """Takes a uniform disc of convergence `kappa` out of a sheet, to make room for stars."""
 
     _profile, _columns = 4, ("_deficit", "radius")
-    _fields = ("kappa", "radius")
-    kappa: float
-    radius: Floats
+    kappa: float = stored("kappa")
+    radius: Floats = stored("radius")
 
     def __init__(self, kappa: float, radius: ArrayLike) -> None:
         self._store("radius", radius, self._place([0, 0], None), *_LENGTHS)
@@ -128,11 +222,9 @@ class Hole(Ensemble):
     def _joined(self, other: Lens) -> None:
         return None
 
-    def _whole_outline(self) -> Outline:
+    def _bounds(self) -> Bounds:
         radius = self.radius[0]
-        return Outline(
-            low=np.full(2, -radius), high=np.full(2, radius), mass=self.kappa * radius**2
-        )
+        return Bounds(low=np.full(2, -radius), high=np.full(2, radius), mass=self.kappa * radius**2)
 
     def __repr__(self) -> str:
         return f"Hole({self.kappa:g}, {self.radius[0]:.6g})"

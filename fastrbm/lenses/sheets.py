@@ -1,48 +1,85 @@
 """Uniform convergence and shear, about the origin."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.core import extension
+from fastrbm.core import arguments, extension
+from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
+from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.traits import Traits
 
 
-class Sheet(Lens):
-    """A uniform sheet of matter: α = κ x. A negative one takes out a mean density."""
+class Sheet(Lens, tag="Sheet"):
+    """A uniform sheet of matter, which deflects by α = κ x.
 
-    _fields = ("kappa",)
-    kappa: float
+    Parameters
+    ----------
+    kappa : float
+        The convergence: the surface density over the critical one. A negative sheet takes out a
+        mean density, and lowers `mu_empty` to 1/(1 − κ)².
+
+    Attributes
+    ----------
+    kappa : float
+        As given.
+
+    Examples
+    --------
+    >>> b = rbm.trace_bundles(rbm.Sheet(0.2), [1, 0])
+    >>> round(float(b.mu), 4)  # 1/(1 − κ)²
+    1.5625
+    """
+
+    kappa: float = stored("kappa")
 
     def __init__(self, kappa: float) -> None:
         self._set(kappa=arguments.number("kappa", kappa))
 
-    @property
-    def _empty_kappa(self) -> float:
-        return min(self.kappa, 0.0)
-
-    def _native(self, request: Request) -> extension.Handle:
+    def _build(self, request: Request) -> extension.Handle:
         return extension.sheet(self.kappa, 0.0, 0.0)
 
-    def _outline(self, scale: float) -> Outline:
-        return Outline(hessian=self.kappa * np.eye(2))
+    def _traits(self) -> Traits:
+        return Traits(lambda _: Bounds(self.kappa * np.eye(2)), empty_kappa=min(self.kappa, 0.0))
 
 
-class Shear(Lens):
-    """An external shear: α = (γ₁ x + γ₂ y, γ₂ x − γ₁ y)."""
+class Shear(Lens, tag="Shear"):
+    """An external shear about the origin, which deflects by α = (γ₁ x + γ₂ y, γ₂ x − γ₁ y).
 
-    _fields = ("gamma1", "gamma2")
-    gamma1: float
-    gamma2: float
+    The signs follow lenstronomy.
+
+    Parameters
+    ----------
+    gamma1 : float
+        The shear along the axes.
+    gamma2 : float, default 0.0
+        The shear along the diagonals.
+
+    Attributes
+    ----------
+    gamma1, gamma2 : float
+        As given.
+
+    Examples
+    --------
+    >>> b = rbm.trace_bundles(rbm.Shear(0.2), [1, 0])
+    >>> round(float(b.mu), 4)  # 1/(1 − γ²)
+    1.0417
+    """
+
+    gamma1: float = stored("gamma1")
+    gamma2: float = stored("gamma2")
 
     def __init__(self, gamma1: float, gamma2: float = 0.0) -> None:
         self._set(
             gamma1=arguments.number("gamma1", gamma1), gamma2=arguments.number("gamma2", gamma2)
         )
 
-    def _native(self, request: Request) -> extension.Handle:
+    def _build(self, request: Request) -> extension.Handle:
         return extension.sheet(0.0, self.gamma1, self.gamma2)
 
-    def _outline(self, scale: float) -> Outline:
-        return Outline(hessian=np.array([[self.gamma1, self.gamma2], [self.gamma2, -self.gamma1]]))
+    def _traits(self) -> Traits:
+        hessian = [[self.gamma1, self.gamma2], [self.gamma2, -self.gamma1]]
+        return Traits(lambda _: Bounds(np.array(hessian)))

@@ -1,12 +1,23 @@
 """The choice between the direct sum and the multipole tree."""
 
 import math
-from collections.abc import Container
-from dataclasses import dataclass
+import warnings
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
-from fastrbm.core import extension
+from fastrbm.core import arguments, extension
 
 SOLVERS = ("auto", "direct", "fmm")
+
+# What the tree costs, in units of one lens summed directly for one ray or bundle: for each ray, for
+# each bundle, for each of a map's rays, and to build it, for each lens (in rays, then in bundles).
+# Wider vectors speed the direct sum up more than the tree. bench/test_multipole.py checks these.
+TREE_COSTS = {
+    "avx512": (300, 95, 5, 570, 130),
+    "avx2": (250, 80, 5, 750, 115),
+    "baseline": (90, 52, 3, 250, 45),
+}
 
 
 @dataclass(slots=True)
@@ -18,39 +29,58 @@ class Request:
     threads: int
     size: float  # rays or bundles
     n_rays: int  # 0 for single rays
-    job: str  # "array", "survey" or "map"
+    job: str  # "array", "histogram" or "map"
+    imposed: Sequence[str] | None = None
+    """The solver of each ensemble in turn, if another rank or an earlier run has chosen them."""
+    isa: str | None = None
+    """The instruction set to choose for, if not this CPU's."""
+    chosen: list[str] = field(default_factory=list)
 
+    @classmethod
+    def checked(
+        cls, solver: Any, tol: Any, threads: Any, size: float, n_rays: int = 0, job: str = "array"
+    ) -> "Request":
+        if type(tol) is float and (solver, tol, threads) == ("auto", 1e-9, None):
+            return cls("auto", 1e-9, 0, size, n_rays, job)
+        solver = arguments.choice("solver", solver, SOLVERS)
+        tol = arguments.number("tol", tol, 1e-13, 1e-3)
+        return cls(solver, tol, arguments.threads(threads), size, n_rays, job)
 
-# What the tree costs, in units of one lens summed directly for one ray or bundle: for each ray, for
-# each bundle, for each of a map's rays, and to build it, for each lens (in rays, then in bundles).
-# Wider vectors speed the direct sum up more than the tree. bench/test_multipole.py checks these.
-_TREE_COSTS = {
-    "avx512": (300, 95, 5, 570, 130),
-    "avx2": (250, 80, 5, 750, 115),
-    "baseline": (90, 52, 3, 250, 45),
-}
+    def tolerance(
+        self, n_lenses: int, pair_cost: float, built: Container[float], limited: bool
+    ) -> float:
+        """The tolerance of the tree for the next ensemble, or 0 for the direct sum.
 
+        `pair_cost` is that of one lens, in point masses, or 0 if the tree cannot serve it. `built`
+        has the tolerances of trees that exist, and `limited` says that there is an aperture.
+        """
+        if not (work := n_lenses * pair_cost):
+            return 0.0
+        solver = self.solver
+        if self.imposed is not None:
+            solver = self.imposed[len(self.chosen)]
+            if self.solver not in ("auto", solver):
+                warnings.warn(
+                    f'the checkpoint began with solver="{solver}", and goes on with that',
+                    stacklevel=2,
+                )
+        elif solver == "auto":
+            few = work < 25 and self.job != "map"
+            solver = "direct" if few or work <= self._tree_cost(n_lenses, built, limited) else "fmm"
+        self.chosen.append(solver)
+        return self.tol if solver == "fmm" else 0.0
 
-def tolerance(
-    request: Request, n_lenses: int, work: float, built: Container[float], limited: bool
-) -> float:
-    """The tolerance of the tree to use, or 0 for the direct sum.
-
-    `work` is the direct sum's cost for each ray, in point masses, or 0 if there is no other way.
-    `built` has the tolerances of trees that exist, and `limited` says that there is an aperture.
-    """
-    if request.solver != "auto" or not work:
-        return request.tol if request.solver == "fmm" and work else 0.0
-    if work < 25 and request.job != "map":
-        return 0.0
-    ray, bundle, shot, *to_build = _TREE_COSTS[extension.build()["isa"] or "baseline"]
-    each = bundle * (0.75 + request.n_rays / 32) if request.n_rays else ray
-    each = (shot if request.job == "map" else each) * (0.55 - 0.05 * math.log10(request.tol))
-    size = max(request.size, 8)
-    # Rays that are sparse among the lenses share little of the work.
-    cost = each * size * min(math.sqrt(1 + n_lenses / size), 40)
-    # An aperture needs the tree either way. Surveys and maps ignore one that is there already, so
-    # that their results never depend on earlier calls.
-    if not limited and not (request.job == "array" and request.tol in built):
-        cost += to_build[request.n_rays > 0] * n_lenses + 700 * each
-    return request.tol if cost < work * size else 0.0
+    def _tree_cost(self, n_lenses: int, built: Container[float], limited: bool) -> float:
+        """For each ray or bundle, in point masses that are summed directly."""
+        isa = self.isa or extension.build()["isa"] or "baseline"
+        ray, bundle, shot, *to_build = TREE_COSTS[isa]
+        each = bundle * (0.75 + self.n_rays / 32) if self.n_rays else ray
+        each = (shot if self.job == "map" else each) * (0.55 - 0.05 * math.log10(self.tol))
+        size = max(self.size, 8)
+        # Rays that are sparse among the lenses share little of the work.
+        cost = each * min(math.sqrt(1 + n_lenses / size), 40)
+        # An aperture needs the tree either way. Histograms and maps ignore one that is there
+        # already, so that their results never depend on earlier calls.
+        if not limited and not (self.job == "array" and self.tol in built):
+            cost += (to_build[self.n_rays > 0] * n_lenses + 700 * each) / size
+        return cost

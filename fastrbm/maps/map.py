@@ -1,5 +1,7 @@
 """A magnification map."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -7,74 +9,166 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats, PathLike
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats, PathLike
+from fastrbm.core.pixels import Extent
+from fastrbm.files.formats import export_format
+from fastrbm.files.hdf5 import write_hdf5
+from fastrbm.files.images import write_fits
+from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.histograms.bins import pixel_edges
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.tally import Tally
-from fastrbm.lenses.base import Lens
+from fastrbm.lenses.base import Lens, traits_of
 from fastrbm.maps import sources
-from fastrbm.maps.grid import Extent
-from fastrbm.runs.provenance import Run
+from fastrbm.tracing.provenance import Run, reference_of, rescaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MagnificationMap:
-    """The total magnification of a uniform source the size of each pixel."""
+class MagnificationMap(Stored, tag="MagnificationMap"):
+    """The total magnification of a uniform source the size of each pixel.
 
-    mu: Floats
-    """Indexed [iy, ix], with row 0 at the lowest y."""
-    extent: Extent
-    """(x_min, x_max, y_min, y_max), the outer edges of the pixels."""
-    run: Run
-    mu_positive: Floats | None = None
-    """With `parities`, the part of `mu` from minima and maxima, and that from saddle points."""
-    mu_negative: Floats | None = None
+    `magnification_map` returns one.
+
+    Attributes
+    ----------
+    mu : ndarray, shape (ny, nx)
+        The magnification over all images, indexed ``[iy, ix]`` with row 0 at the lowest y.
+    extent : (float, float, float, float)
+        The outer edges of the pixels, as (x_min, x_max, y_min, y_max).
+    run : Run
+        The lens, parameters and version that made the map.
+    mu_positive : ndarray of shape (ny, nx), or None
+        With ``parities=True``, the part of `mu` from minima and maxima.
+    mu_negative : ndarray of shape (ny, nx), or None
+        With ``parities=True``, the part of `mu` from saddle points. The two parts add up to `mu`.
+
+    Examples
+    --------
+    The bright image of a point mass outshines the faint one by exactly 1:
+
+    >>> lens = rbm.PointMasses([0, 0])
+    >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons", parities=True)
+    >>> m.mu.shape, m.extent
+    ((200, 200), (-2.0, 2.0, -2.0, 2.0))
+    >>> round(float(np.median(m.mu_positive - m.mu_negative)), 2)
+    1.0
+    """
+
+    mu: Floats = stored("mu")
+    extent: Extent = stored("extent")
+    run: Run = stored("run")
+    mu_positive: Floats | None = stored("mu_positive", None)
+    mu_negative: Floats | None = stored("mu_negative", None)
+    _exports = ("FITS",)
 
     @property
     def x(self) -> Floats:
-        """The centre of each column."""
+        """The centre of each column in the source plane, shape (nx,)."""
         return np.linspace(*self.extent[:2], 2 * self.mu.shape[1] + 1)[1::2]
 
     @property
     def y(self) -> Floats:
-        """The centre of each row."""
+        """The centre of each row in the source plane, shape (ny,)."""
         return np.linspace(*self.extent[2:], 2 * self.mu.shape[0] + 1)[1::2]
 
     @property
     def lens(self) -> Lens:
+        """The lens that was mapped."""
         return self.run.lens
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The call's parameters as a new dictionary, with the ``region`` and ``n_traced``."""
         return dict(self.run.parameters)
 
     def mph(self, bins: ArrayLike | None = None) -> Histogram:
-        """The histogram of the pixels. `bins` is a count or the edges."""
+        """The magnification probability histogram of the pixels.
+
+        Parameters
+        ----------
+        bins : int or array_like, optional
+            The number of bins, or their rising edges. A number gives logarithmic bins from 0.01
+            to 10⁴. By default there are 120.
+
+        Returns
+        -------
+        Histogram
+            Its `error` treats the pixels as independent.
+
+        Examples
+        --------
+        Sources inside the Einstein ring have μ > 3/√5, and cover π/16 of this map:
+
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> m.mph([0, 3 / 5**0.5, 1000]).probability.round(2).tolist()
+        [0.8, 0.2]
+        """
         edges = arguments.frozen(pixel_edges(bins))
         pieces = np.array_split(self.mu.ravel(), 1 + self.mu.size // 2**17)
         tallies = (Tally.of_values(piece, edges) for piece in pieces)
         return Histogram(edges, sum(tallies, Tally.empty(len(edges) - 1)), (self.run,))
 
-    def relative_to(self, beam: str) -> "MagnificationMap":
-        """This map with μ measured against the "full" beam or the "empty" one."""
-        factor = 1 / self.run.reference(beam)
-        return self._derived(lambda mu: mu * factor, self.extent, self.run.rescaled(factor))
+    def relative_to(self, beam: str) -> MagnificationMap:
+        """This map, with μ measured against the full or the empty beam.
 
-    def convolve(self, radius: float, profile: str = "uniform") -> "MagnificationMap":
-        """The map for a "uniform" disc of this radius, or a "gaussian" source of this σ.
+        Parameters
+        ----------
+        beam : {"full", "empty"}
+            The full beam passes through the mean density. The empty beam meets no matter.
 
-        It is smaller than this one: pixels whose source would reach over the edge are cut off.
+        Returns
+        -------
+        MagnificationMap
+            Every pixel is divided by that beam's magnification.
+
+        Examples
+        --------
+        >>> m = rbm.magnification_map(rbm.Sheet(-0.25), half_width=1, n_pix=50, method="polygons")
+        >>> round(float(m.mu.mean()), 4), round(float(m.relative_to("empty").mu.mean()), 4)
+        (0.64, 1.0)
+        """
+        factor = 1 / reference_of(self.run, beam)
+        return self._derived(lambda mu: mu * factor, self.extent, rescaled(self.run, factor))
+
+    def convolve(self, radius: float, profile: str = "uniform") -> MagnificationMap:
+        """The map for a source of finite size.
+
+        Parameters
+        ----------
+        radius : float
+            The radius of a uniform disc, or the σ of a Gaussian, in the map's unit of length.
+        profile : {"uniform", "gaussian"}, default "uniform"
+            The source's brightness profile.
+
+        Returns
+        -------
+        MagnificationMap
+            A smaller map, without the pixels whose source would reach over the edge. Each side
+            loses one radius for a disc, and 5σ for a Gaussian.
+
+        Raises
+        ------
+        ValueError
+            If the source does not fit on the map, or the map is convolved already.
+
+        Examples
+        --------
+        A disc of radius R straight behind a point mass has μ = √(R² + 4)/R:
+
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> round(float(m.convolve(0.5).light_curve([0, 0])), 2)
+        4.12
         """
         from scipy.signal import oaconvolve
 
-        radius, profile = (
-            arguments.length("radius", radius),
-            arguments.choice("profile", profile, sources.REACH),
-        )
+        radius = arguments.length("radius", radius)
+        profile = arguments.choice("profile", profile, sources.REACH)
         if "source_radius" in self.parameters:
             raise ValueError("this map is convolved already; convolve the original instead")
         pixel = np.diff(self.extent)[::2] / self.mu.shape[::-1]
@@ -85,16 +179,35 @@ class MagnificationMap:
         x_min, x_max, y_min, y_max = (
             self.extent + np.repeat(pixel, 2) * [wide, -wide, high, -high]
         ).tolist()
-        run = replace(
-            self.run,
-            parameters=self.parameters | {"source_radius": radius, "source_profile": profile},
-        )
+        source = {"source_radius": radius, "source_profile": profile}
+        run = replace(self.run, parameters=self.parameters | source)
         return self._derived(
             lambda mu: oaconvolve(mu, kernel, "valid"), (x_min, x_max, y_min, y_max), run
         )
 
     def light_curve(self, points: ArrayLike) -> Floats:
-        """μ at source positions of shape (..., 2), interpolated linearly between pixel centres."""
+        """The magnification at source positions, such as those along a track.
+
+        It is interpolated linearly between the centres of the pixels. In the outer half pixel of
+        the map it is that pixel's value.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+            Positions in the source plane, all of which must be on the map.
+
+        Returns
+        -------
+        ndarray, shape (...)
+
+        Examples
+        --------
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> track = np.linspace([0.5, 0], [1.5, 0], 3)
+        >>> m.light_curve(track).round(2).tolist()  # (y² + 2)/(y √(y² + 4))
+        [2.18, 1.34, 1.13]
+        """
         from scipy.ndimage import map_coordinates
 
         track, (low, high) = arguments.points("points", points), np.reshape(self.extent, (2, 2)).T
@@ -104,8 +217,30 @@ class MagnificationMap:
         indices = (place[..., ::-1] * self.mu.shape - 0.5).reshape(-1, 2).T
         return map_coordinates(self.mu, indices, order=1, mode="nearest").reshape(track.shape[:-1])
 
-    def plot_light_curve(self, points: ArrayLike, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draws μ against the distance along a track of shape (n, 2)."""
+    def plot_light_curve(self, points: ArrayLike, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the magnification against the distance along a track.
+
+        Parameters
+        ----------
+        points : array_like, shape (n, 2)
+            The track in the source plane, all of which must be on the map.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        **style
+            Passed to ``Axes.plot``, such as ``color`` or ``label``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> ax = m.plot_light_curve(np.linspace([-1, 1], [1, 1], 101))
+        >>> round(float(ax.lines[0].get_ydata().max()), 2)
+        1.34
+        """
         from fastrbm.plots.maps import draw_light_curve
 
         return draw_light_curve(
@@ -114,32 +249,90 @@ class MagnificationMap:
 
     def _derived(
         self, change: Callable[[Floats], Floats], extent: Extent, run: Run
-    ) -> "MagnificationMap":
+    ) -> MagnificationMap:
         parities = (
             None if mu is None else change(mu) for mu in (self.mu_positive, self.mu_negative)
         )
         return MagnificationMap(change(self.mu), extent, run, *parities)
 
     def summary(self) -> dict[str, Any]:
-        """The parameters and the statistics, as plain values that JSON can hold."""
+        """The parameters and the statistics, as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            The `parameters`, the `extent`, a description of the ``lens``, and its ``seed``. Also
+            the ``mean``, ``variance``, ``mu_min`` and ``mu_max`` of the pixels.
+
+        Examples
+        --------
+        >>> m = rbm.magnification_map(rbm.Sheet(0.2), half_width=1, n_pix=50, method="polygons")
+        >>> round(m.summary()["mean"], 4)  # 1/(1 − κ)²
+        1.5625
+        """
         pixels = self.mph(1)
         statistics = {
             name: getattr(pixels, name) for name in ("mean", "variance", "mu_min", "mu_max")
         }
-        head = {"lens": repr(self.lens), "seed": self.lens._seed}
+        head = {"lens": repr(self.lens), "seed": traits_of(self.lens).seed}
         return {**head, **self.parameters, "extent": self.extent, **statistics}
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Draws the map on a logarithmic colour scale; `style` goes to `imshow`."""
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the map on a logarithmic colour scale, with a colour bar.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        **style
+            Passed to ``Axes.imshow``, such as ``cmap``, ``vmin`` or ``vmax``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> ax = m.plot(cmap="viridis")
+        >>> [float(x) for x in ax.get_xlim()]
+        [-2.0, 2.0]
+        """
         from fastrbm.plots.maps import draw_map
 
-        return draw_map(self, ax, style)
+        return draw_map(self.mu, self.extent, ax, style)
 
     def save(self, path: PathLike) -> None:
-        """Writes HDF5, which `load` reads back whole, or FITS if the name ends in .fits."""
-        from fastrbm.files.results import save
+        """Write the map as HDF5, or as FITS if the name ends in .fits.
 
-        save(self, path)
+        `load` reads the HDF5 back whole, with the lens and the parameters. It does not read FITS.
+        The FITS image has linear world coordinates, and writing it needs astropy.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> m.save("map.h5")
+        >>> np.array_equal(rbm.load("map.h5").mu, m.mu)
+        True
+        """
+        if export_format(MagnificationMap, path) is None:
+            return write_hdf5(path, record_of(self))
+        given = self.parameters
+        cards = {"BTYPE": "magnification", "CREATOR": f"fastrbm {self.run.version}"}
+        cards |= {"METHOD": given["method"], "HISTORY": ascii(self.lens)}
+        noted = {"RAYSPIX": (given["rays_per_pixel"], "per unlensed pixel")}
+        if "source_radius" in given:
+            noted["SRCRAD"] = given["source_radius"], given["source_profile"]
+        parities = {"POSITIVE": self.mu_positive, "NEGATIVE": self.mu_negative}
+        more = {name: mu for name, mu in parities.items() if mu is not None}
+        return write_fits(path, self.mu, self.extent, cards | noted, more)
 
     def __repr__(self) -> str:
         return f"MagnificationMap({self.mu.shape[1]} × {self.mu.shape[0]}, extent={self.extent})"

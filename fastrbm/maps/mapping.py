@@ -1,25 +1,24 @@
 """Making a magnification map."""
 
+from __future__ import annotations
+
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastrbm import arguments
-from fastrbm.lenses.base import Lens, Pinned, prepare
-from fastrbm.maps.grid import Grid
+from fastrbm.core import arguments
+from fastrbm.core.arguments import PathLike
+from fastrbm.core.pixels import Grid
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.fingerprints import common_lens
+from fastrbm.lenses.solvers import Request
+from fastrbm.maps.job import MapJob
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.polygons import Polygons
-from fastrbm.maps.region import checked_region, find_region, refuse_singular
 from fastrbm.maps.shooting import Shooting
-from fastrbm.maps.tiling import Tiler
-from fastrbm.runs.pacing import progress_bar, steps
-from fastrbm.runs.provenance import Run
-from fastrbm.runs.ranks import Ranks
-from fastrbm.runs.signals import Signals
+from fastrbm.runs.driver import driving
 
-METHODS: dict[str, type[Shooting | Polygons]] = {"rays": Shooting, "polygons": Polygons}
-_BLOCK = 65_536
+METHODS: dict[str, type[Shooting | Polygons]] = {kind.name: kind for kind in (Shooting, Polygons)}
 
 
 def magnification_map(
@@ -34,68 +33,88 @@ def magnification_map(
     parities: bool = False,
     progress: bool | None = None,
     comm: Any = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = 60,
     threads: int | None = None,
     solver: str = "auto",
     tol: float = 1e-9,
 ) -> MagnificationMap:
-    """The total magnification of each source pixel within `half_width` of `centre`.
+    """Map the total magnification, over all images, of each pixel of the source plane.
 
-    "rays" counts a regular grid of rays, `rays_per_pixel` (250) to an unlensed pixel. "polygons"
-    shares out the areas of cells, `rays_per_pixel` (1) to a pixel before they are subdivided. It
-    has no noise, and can keep the `parities` apart. Either covers `region` of the image plane,
-    (x_min, x_max, y_min, y_max), which is by default found from the lenses.
-    With an mpi4py `comm`, its ranks share the work and all get the result.
+    There are two methods. "rays" shoots a regular grid of rays, and counts those that land on each
+    pixel. "polygons" tiles the image plane with cells, and shares the area of each among the pixels
+    that it lands on (Mediavilla et al. 2006). Polygons have no noise, and are much the faster.
+    Either way, the map is identical for any number of threads.
+
+    Parameters
+    ----------
+    lens : Lens
+        Any lens whose deflection does not jump. That rules out `r_lens`, and cones of halos or
+        compact objects.
+    half_width : float or (float, float)
+        Half the size of the map in the source plane, along x and y.
+    n_pix : int or (int, int), default 1000
+        The number of pixels along x and y.
+    centre : (float, float), default (0, 0)
+        The centre of the map.
+    method : {"rays", "polygons"}, default "rays"
+        Ray shooting, or inverse polygon mapping.
+    rays_per_pixel : float, optional
+        For "rays", the number of rays on an unlensed pixel, by default 250. For "polygons", the
+        number of cells to a pixel before they are subdivided, by default 1.
+    region : (float, float, float, float), optional
+        The part of the image plane to cover, as (x_min, x_max, y_min, y_max). By default it is
+        found from the lenses, and leaves out less than 0.1% of the flux.
+    parities : bool, default False
+        Also keep apart the images of positive and of negative parity. It needs "polygons".
+    progress : bool, optional
+        Whether to show a progress bar. By default, long runs show one on a terminal.
+    comm : mpi4py.MPI.Comm, optional
+        Its ranks share the work, and all get the result. Every rank must make the same call.
+    checkpoint : str or path-like, optional
+        A file in which to save progress. The same call resumes from it, on any number of ranks or
+        threads. A job with `checkpoint` or `comm` keeps the solver that it began with, on any CPU.
+    checkpoint_every : float, default 60
+        The seconds between saves. SIGTERM and Ctrl-C also cause a save.
+    threads : int, optional
+        By default all that the CPU affinity and ``OMP_NUM_THREADS`` allow.
+    solver : {"auto", "direct", "fmm"}, default "auto"
+        Sum the lenses one by one, or by the fast multipole method. "auto" takes the faster.
+    tol : float, default 1e-9
+        The multipole solver's error in α, as a share of Σ m/d over the lenses. From 1e-13 to 1e-3.
+
+    Returns
+    -------
+    MagnificationMap
+
+    Raises
+    ------
+    ValueError
+        If the sheet and shear have (1 − κ)² = γ², so that a pixel's image has no end.
+
+    Warns
+    -----
+    UserWarning
+        If a `star_field` as a whole makes images beyond its rim. Use `microlensing_field` instead.
+
+    Examples
+    --------
+    A source one Einstein radius from a point mass has μ = 3/√5:
+
+    >>> lens = rbm.PointMasses([0, 0])
+    >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+    >>> round(float(m.light_curve([1, 0])), 2)
+    1.34
     """
-    ranks = Ranks(comm)
-    lens = ranks.common_lens(lens)
-    with ranks.together():
+    with driving(comm, progress, checkpoint, checkpoint_every) as driver:
         grid = Grid.checked(centre, half_width, n_pix)
         kind = METHODS[arguments.choice("method", method, METHODS)]
         density = kind.default_density if rays_per_pixel is None else rays_per_pixel
         density = arguments.number("rays_per_pixel", density, kind.least_density, 1e9)
         rays = grid.n_pix[0] * grid.n_pix[1] * density
-        request = prepare(lens, solver, tol, threads, rays, job="map")
-        maker = kind(grid, density, bool(parities), request.threads)
-        outline = lens._outline(np.abs(grid.extent).max())
-        refuse_singular(outline)
-        pinned = Pinned(lens, request)
-        box = (
-            find_region(pinned, outline, grid, threads)
-            if region is None
-            else checked_region(region)
-        )
-        tiler = Tiler(pinned, outline, grid, box, maker.origin, maker.step, threads)
-        tiling = tiler.tiling(maker.finest_tile)
-    parameters: dict[str, Any] = {
-        "method": method,
-        "half_width": grid.half_width,
-        "centre": grid.centre,
-        "n_pix": grid.n_pix,
-        "rays_per_pixel": maker.density,
-        "mu_empty": lens.mu_empty,
-        "mu_full": lens.mu_full,
-        "solver": solver,
-        "tol": request.tol,
-    }
-    ranks.require_same(lens, parameters | {"parities": parities})
-    # Ranks on unlike CPUs could round their way to different tiles.
-    tiling = ranks.from_first(tiling)
-
-    traced = 0
-    with (
-        Signals(hold=ranks.size > 1) as signals,
-        progress_bar(
-            tiling.count, "rays" if method == "rays" else "cells", progress, ranks
-        ) as advance_to,
-    ):
-        for part in steps(range(-(-tiling.count // _BLOCK)), ranks):
-            with ranks.together(), signals.allowed(), part:
-                share = part.share
-                first, end = (
-                    min(block * _BLOCK, tiling.count) for block in (share.start, share.stop)
-                )
-                traced += maker.add(pinned.handle, tiling, first, end)
-                advance_to(part.blocks.stop * _BLOCK)
-        mu, *by_parity = maker.finish(ranks)
-        parameters |= {"region": tiling.region, "n_traced": ranks.total(traced)}
-    return MagnificationMap(mu, grid.extent, Run(lens._record, parameters), *by_parity)
+        request = Request.checked(solver, tol, threads, rays, job="map")
+        filling = kind(grid, density, bool(parities), request.threads)
+        pixels = MapJob(common_lens(lens, driver.ranks), filling, region, request)
+        for blocks in driver.blocks(pixels):
+            pixels.trace_and_add(blocks)
+        return pixels.map()

@@ -8,23 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import LOST_FLUX, Outline, scatter_margin
-from fastrbm.maps.grid import Extent, Grid
-from fastrbm.tracing import trace_bundles
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.extension import Handle
+from fastrbm.core.pixels import Extent, Grid
+from fastrbm.lenses.bounds import LOST_FLUX, Bounds, scatter_margin
+from fastrbm.tracing.rays import bundles_through
 
 _PROBES = 97
-
-
-def refuse_singular(outline: Outline) -> None:
-    stretches = np.linalg.svd(np.eye(2) - outline.hessian, compute_uv=False)
-    if stretches[1] <= 1e-12 * max(1, stretches[0]):
-        raise ValueError(
-            "the sheet and shear are singular, (1 − κ)² = γ², so a pixel's image has no end; "
-            "move κ or γ off that line"
-        )
 
 
 def checked_region(region: Any) -> Extent:
@@ -35,23 +26,23 @@ def checked_region(region: Any) -> Extent:
     return x_min, x_max, y_min, y_max
 
 
-def find_region(lens: Lens, outline: Outline, grid: Grid, threads: int | None) -> Extent:
+def find_region(lens: Handle, bounds: Bounds, grid: Grid, threads: int) -> Extent:
     """Starts from a box that surely holds every image, and shrinks it around those that count."""
-    outside = np.linalg.eigvalsh(np.eye(2) - outline.hessian)
-    if (outside * (outside - outline.bare_kappa) < 0).any():
+    outside = np.linalg.eigvalsh(bounds.smooth_jacobian())
+    if (outside * (outside - bounds.bare_kappa) < 0).any():
         warnings.warn(
             "the disc of stars as a whole makes images beyond its rim, and this map includes them; "
             "for an endless field use microlensing_field (--kappa), or a region inside the disc",
-            stacklevel=3,
+            stacklevel=5,
         )
-    low, high = _enclosing_box(outline, grid)
+    low, high = _enclosing_box(bounds, grid)
     while True:
         axes = np.linspace(low, high, _PROBES).T
         spacing = (high - low) / (_PROBES - 1)
         x = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
         radius = max(1e-6 * spacing.min(), arguments.MIN_LENGTH)
-        probes = trace_bundles(lens, x, radius=radius, n_rays=4, threads=threads)
-        cells = np.argwhere(_cells_near_map(probes.source, probes.nearest, outline, grid))
+        probes = bundles_through(lens, np.ascontiguousarray(x), threads, radius, 4)
+        cells = np.argwhere(_cells_near_map(probes.source, probes.nearest, bounds, grid))
         if not len(cells):
             break
         first, last = np.maximum(cells.min(0) - 1, 0), np.minimum(cells.max(0) + 2, _PROBES - 1)
@@ -61,29 +52,29 @@ def find_region(lens: Lens, outline: Outline, grid: Grid, threads: int | None) -
     return float(low[0]), float(high[0]), float(low[1]), float(high[1])
 
 
-def _enclosing_box(outline: Outline, grid: Grid) -> tuple[Floats, Floats]:
-    """An image is x = A⁻¹(y + δ), for the smooth Jacobian A and a δ that the outline bounds."""
-    inverse = np.linalg.inv(np.eye(2) - outline.hessian)
+def _enclosing_box(bounds: Bounds, grid: Grid) -> tuple[Floats, Floats]:
+    """An image is x = A⁻¹(y + δ), for the smooth Jacobian A and a δ within the bounds."""
+    inverse = np.linalg.inv(bounds.smooth_jacobian())
     middle, reach = inverse @ grid.centre, np.abs(inverse) @ (grid.half_width + grid.pixel)
     gain = np.linalg.norm(inverse, 2)
-    pad = np.sqrt(gain * outline.mass) + gain * outline.bounded
-    low = np.minimum(middle - reach, outline.low) - pad
-    high = np.maximum(middle + reach, outline.high) + pad
+    pad = np.sqrt(gain * bounds.mass) + gain * bounds.bounded
+    low = np.minimum(middle - reach, bounds.low) - pad
+    high = np.maximum(middle + reach, bounds.high) + pad
     if max(-low.min(), high.max()) > arguments.MAX_LENGTH / 100:
         raise ValueError("the map's images lie beyond ±1e68; use a larger unit of length")
     return low, high
 
 
-def _cells_near_map(y: Floats, nearest: Floats, outline: Outline, grid: Grid) -> Any:
+def _cells_near_map(y: Floats, nearest: Floats, bounds: Bounds, grid: Grid) -> Any:
     """Marks the cells between probes whose image comes within the scatter margin of the map."""
     y = np.nan_to_num(y, nan=arguments.MAX_LENGTH)
     distance = np.linalg.norm(np.maximum(grid.gap(y), 0), axis=-1)
-    margin = (outline.squared_masses / LOST_FLUX) ** 0.25  # enough even if all stars are that close
+    margin = (bounds.squared_masses / LOST_FLUX) ** 0.25  # enough even if all stars are that close
     if margin and (around := nearest[distance <= margin]).size > 100:
         # The share of random directions outside every Einstein ring is exp(-kappa).
         kappa = -np.log(max(np.mean(around >= 1), 1e-3))
-        mean_mass = outline.squared_masses / outline.compact_mass
-        margin = min(margin, scatter_margin(kappa, mean_mass, outline.heaviest))
+        mean_mass = bounds.squared_masses / bounds.compact_mass
+        margin = min(margin, scatter_margin(kappa, mean_mass, bounds.heaviest))
     # The shorter of opposite edges, so that one probe that grazes a star does not count.
     along, across = (np.linalg.norm(np.diff(y, axis=axis), axis=-1) for axis in (0, 1))
     size = np.maximum(np.minimum(along[:, 1:], along[:, :-1]), np.minimum(across[1:], across[:-1]))

@@ -1,38 +1,42 @@
 """Ray shooting: μ is the number of rays on a pixel over the number it would get without lenses."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastrbm.arguments import Floats
 from fastrbm.core import extension
-from fastrbm.maps.grid import Grid, require_room
+from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Grid
 from fastrbm.maps.tiling import Tiling
-from fastrbm.runs.ranks import Ranks
 
 
 class Shooting:
     """The counts of one map while it is being made."""
 
+    name, unit, dtype, parities = "rays", "rays", np.uint64, False
     default_density, least_density, finest_tile = 250, 1.0, 32
+    sums: NDArray[Any]
 
     def __init__(self, grid: Grid, density: float, parities: bool, threads: int) -> None:
         if parities:
             raise ValueError('parities needs method="polygons"; a ray has no parity of its own')
         self.grid, self.density, self.threads = grid, round(density), threads
-        require_room(grid, 1)
+        self.shape, self.n_bytes = (1, *grid.n_pix[::-1]), 8 * grid.n_pix[0] * grid.n_pix[1]
         self.origin = np.array(grid.extent[::2]) + grid.pixel / (2 * self.density)
         self.step = ray_lattice(self.density) * grid.pixel
-        self.counts = np.zeros(grid.n_pix[::-1], np.uint64)
 
     def add(self, lens: extension.Handle, tiling: Tiling, first: int, end: int) -> int:
-        lens.shoot(tiling, first, end, self.grid, self.counts, self.threads)
+        lens.shoot(tiling, first, end, self.grid, self.sums[0], self.threads)
         return end - first
 
-    def finish(self, ranks: Ranks) -> list[Floats]:
-        ranks.add_up(self.counts)
-        mu = self.counts.view(np.float64)
-        for row, counted in zip(mu, self.counts, strict=True):  # in place, to save a map
+    def gathered(self) -> NDArray[np.uint64]:
+        return self.sums[0]
+
+    def finish(self) -> list[Floats]:
+        mu = self.sums[0].view(np.float64)
+        for row, counted in zip(mu, self.sums[0], strict=True):  # in place, to save a map
             row[:] = counted / self.density
         return [mu]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
 
 # How many of its radii each profile reaches. A Gaussian has 4e-6 of its light beyond 5σ.
 REACH = {"uniform": 1, "gaussian": 5}

@@ -9,7 +9,7 @@ import numpy as np
 
 import fastrbm as rbm
 from fastrbm import analytic
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
 
 ERRORS = np.array([0.01, 0.02, 0.05, 0.1, 0.2])
 ONE_LENS = rbm.PointMasses([0, 0])

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 import fastrbm as rbm
 from fastrbm import analytic
-from fastrbm.deficit import image_polygons
 from fastrbm.paper.experiments import (
     EDGES,
     IMAGE_HALF_WIDTH,
@@ -18,6 +17,7 @@ from fastrbm.paper.experiments import (
     Comparison,
 )
 from fastrbm.plots.canvas import panels
+from fastrbm.tracing.deficit import image_polygons
 
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 257))
 _THICK: dict[str, Any] = {"color": "C0", "linewidth": 2.5}

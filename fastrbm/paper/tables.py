@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fastrbm import analytic
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
 from fastrbm.paper.experiments import (
     ERRORS,
     Comparison,

@@ -1,4 +1,4 @@
-"""Angular diameter distances, and the lever arms that they give to lens planes."""
+"""Angular diameter distances, and the ratios of them that rays need between planes."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.installation import require
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.installation import require
 
 Distances: TypeAlias = Callable[[float, float], float]
 
@@ -51,11 +51,8 @@ def clumpy_beam(cosmology: Any, smooth_fraction: float, z_max: float) -> Distanc
 
     def distance(near: float, far: float) -> float:
         (u_near, v_near), (u_far, v_far) = solved.sol(near)[:2], solved.sol(far)[:2]
-        return float(
-            cosmology.hubble_distance.to_value("Mpc")
-            * (u_far * v_near - u_near * v_far)
-            / (1 + far)
-        )
+        hubble = cosmology.hubble_distance.to_value("Mpc")
+        return float(hubble * (u_far * v_near - u_near * v_far) / (1 + far))
 
     return distance
 
@@ -69,11 +66,11 @@ def chosen_distances(cosmology: Any, dyer_roeder: float | None, z_max: float) ->
     return clumpy_beam(cosmology, arguments.number("dyer_roeder", dyer_roeder, 0, 1), z_max)
 
 
-def lever_arms(distance: Distances, redshifts: list[float], z_source: float) -> Floats:
-    """Numbers t for the rising `redshifts`, with 1 − t_j/t_i = D_ij D_s / (D_j D_is).
+def distance_ratios(distance: Distances, redshifts: list[float], z_source: float) -> Floats:
+    """Ratios t ∝ D_ds / ((1 + z) D_d) for the rising `redshifts`.
 
-    The recurrence rests on there being such numbers. There are for the distances of any spacetime,
-    so a function for which there are none is refused.
+    The recurrence rests on 1 − t_j/t_i = D_ij D_s / (D_j D_is). There are such numbers for the
+    distances of any spacetime, so a function for which there are none is refused.
     """
 
     def positive(near: float, far: float) -> float:
@@ -84,20 +81,17 @@ def lever_arms(distance: Distances, redshifts: list[float], z_source: float) -> 
         return value
 
     def beta(near: float, far: float) -> float:
-        return (
-            positive(near, far)
-            * positive(0, z_source)
-            / (positive(0, far) * positive(near, z_source))
-        )
+        above = positive(near, far) * positive(0, z_source)
+        return above / (positive(0, far) * positive(near, z_source))
 
-    ratios = [1 - beta(near, far) for near, far in pairwise(redshifts)]
-    levers = np.cumprod([1.0, *ratios], dtype=np.float64)[: len(redshifts)]
+    steps = [1 - beta(near, far) for near, far in pairwise(redshifts)]
+    ratios = np.cumprod([1.0, *steps], dtype=np.float64)[: len(redshifts)]
     skips = [1 - beta(redshifts[0], far) for far in redshifts[1:]]
     if not (
-        np.allclose(levers[1:], skips, rtol=0, atol=1e-5) and (np.diff(levers, append=0) < 0).all()
+        np.allclose(ratios[1:], skips, rtol=0, atol=1e-5) and (np.diff(ratios, append=0) < 0).all()
     ):
         raise ValueError(
             "the distances do not fit together as angular diameter distances do; "
             "check the function, and that no two redshifts differ only by rounding"
         )
-    return levers
+    return ratios

@@ -1,12 +1,16 @@
 """Lenses from physical quantities."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.installation import require
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.installation import require
+from fastrbm.lenses.base import L, made_from
+from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.grids import MassGrid
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, SIS, Plummer, nfw_mass_share
@@ -26,10 +30,45 @@ def in_units(name: str, quantity: Any, unit: str) -> Floats:
 
 
 class Geometry:
-    """A lens plane and a source plane. It makes lenses in arcseconds from astropy quantities.
+    """A lens plane and a source plane, which make lenses from physical quantities.
 
-    Positions and sizes may be angles, or proper lengths in the lens plane. The lenses give the
-    reduced deflection for `z_source`, as `MultiPlane` wants; give both the same `dyer_roeder`.
+    Its methods take astropy quantities, and return lenses in arcseconds. Positions and sizes may
+    be angles, or proper lengths in the lens plane. The lenses give the reduced deflection for
+    `z_source`, as `MultiPlane` needs.
+
+    Parameters
+    ----------
+    z_lens : float
+        The redshift of the lens plane.
+    z_source : float
+        The redshift of the source, beyond `z_lens`.
+    cosmology : astropy.cosmology.FLRW
+        Gives the distances.
+    dyer_roeder : float, optional
+        Use Dyer-Roeder distances for a beam that meets this fraction of the matter. 0 is the empty
+        beam. Give the same value to a `MultiPlane` that holds the lenses.
+
+    Attributes
+    ----------
+    z_lens, z_source : float
+        As given.
+    cosmology : astropy.cosmology.FLRW
+        As given.
+    d_lens, d_source, d_lens_source : Quantity
+        The angular diameter distances in Mpc: D_d to the lens, D_s to the source, and D_ds from
+        the lens to the source.
+    critical_density : Quantity
+        The critical surface density Σ_crit = c² D_s/(4πG D_d D_ds), in solar masses per Mpc².
+
+    Examples
+    --------
+    >>> from astropy import units as u
+    >>> from astropy.cosmology import FlatLambdaCDM
+    >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+    >>> round(float(plane.d_lens / u.Mpc))
+    1259
+    >>> round(float(plane.critical_density.to_value("g/cm2")), 2)
+    0.43
     """
 
     def __init__(
@@ -51,29 +90,146 @@ class Geometry:
         self.critical_density = (constants.c**2 / (4 * np.pi * constants.G) * ratio).to("Msun/Mpc2")
 
     def einstein_radius(self, mass: Any) -> Any:
-        """That of a point mass, as an angle."""
+        """The Einstein radius of a point mass, θ_E = √(4GM D_ds/(c² D_d D_s)).
+
+        Parameters
+        ----------
+        mass : Quantity
+            One mass, or an array of them.
+
+        Returns
+        -------
+        Quantity
+            In arcseconds, with the shape of `mass`.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> round(float(plane.einstein_radius(1e12 * u.M_sun) / u.arcsec), 2)
+        2.03
+        """
         return np.sqrt(self._mass("mass", mass)) * require("astropy.units").arcsec
 
     def angle(self, size: Any) -> Floats:
-        """An angle, or a proper length in the lens plane, in arcseconds."""
+        """Convert an angle, or a proper length in the lens plane, to arcseconds.
+
+        Use it for arguments such as `half_width` and `radius`, which take plain numbers.
+
+        Parameters
+        ----------
+        size : Quantity
+            An angle or a length, or an array of them.
+
+        Returns
+        -------
+        float or ndarray
+            In arcseconds, with the shape of `size`.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> round(float(plane.angle(10 * u.kpc)), 2)
+        1.64
+        """
         return self._angle("size", size)
 
     def point_masses(self, positions: Any, masses: Any, *, r_lens: Any = None) -> PointMasses:
-        return PointMasses(
-            self._angle("positions", positions),
-            self._mass("masses", masses),
-            r_lens=self._aperture(r_lens),
-        )
+        """Make point masses from physical masses.
+
+        Parameters
+        ----------
+        positions : Quantity, shape (..., 2)
+            The centres, as angles or as proper lengths in the lens plane.
+        masses : Quantity, scalar or shape (...)
+            One mass for all, or one for each.
+        r_lens : Quantity, optional
+            An aperture, as an angle or a length: only lenses this near to a ray count.
+
+        Returns
+        -------
+        PointMasses
+            In arcseconds. Its masses are squared Einstein radii.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> lens = plane.point_masses([0, 0] * u.kpc, 1e12 * u.M_sun)
+        >>> round(float(np.sqrt(lens.masses[0])), 2)  # the Einstein radius
+        2.03
+        """
+        where, each = self._angle("positions", positions), self._mass("masses", masses)
+        lens = PointMasses(where, each, r_lens=self._aperture(r_lens))
+        return self._made(lens, positions, masses, r_lens)
 
     def plummer(self, positions: Any, masses: Any, core: Any, *, r_lens: Any = None) -> Plummer:
+        """Make softened point masses from physical masses and core radii.
+
+        Parameters
+        ----------
+        positions : Quantity, shape (..., 2)
+            The centres, as angles or as proper lengths in the lens plane.
+        masses : Quantity, scalar or shape (...)
+            One total mass for all, or one for each.
+        core : Quantity, scalar or shape (...)
+            Core radii, as angles or lengths.
+        r_lens : Quantity, optional
+            An aperture, as an angle or a length: only lenses this near to a ray count.
+
+        Returns
+        -------
+        Plummer
+            In arcseconds.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> lens = plane.plummer([0, 0] * u.kpc, 1e12 * u.M_sun, core=10 * u.kpc)
+        >>> lens.core.round(2).tolist()
+        [1.64]
+        """
         where, each = self._angle("positions", positions), self._mass("masses", masses)
-        return Plummer(where, each, self._angle("core", core), r_lens=self._aperture(r_lens))
+        lens = Plummer(where, each, self._angle("core", core), r_lens=self._aperture(r_lens))
+        return self._made(lens, positions, masses, core, r_lens)
 
     def sis(self, positions: Any, dispersion: Any, *, r_lens: Any = None) -> SIS:
-        """θ_E = 4π (σ/c)² D_ds/D_s, for the velocity dispersion σ."""
+        """Make singular isothermal spheres from their velocity dispersions.
+
+        A dispersion σ gives the Einstein radius θ_E = 4π (σ/c)² D_ds/D_s.
+
+        Parameters
+        ----------
+        positions : Quantity, shape (..., 2)
+            The centres, as angles or as proper lengths in the lens plane.
+        dispersion : Quantity, scalar or shape (...)
+            One velocity dispersion for all, or one for each.
+        r_lens : Quantity, optional
+            An aperture, as an angle or a length: only lenses this near to a ray count.
+
+        Returns
+        -------
+        SIS
+            In arcseconds.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> plane.sis([0, 0] * u.arcsec, 250 * u.km / u.s).theta_e.round(2).tolist()
+        [1.15]
+        """
         speed = in_units("dispersion", dispersion, "m/s") / 299_792_458
         theta_e = 4 * np.pi * speed**2 * float(self.d_lens_source / self.d_source) / ARCSEC
-        return SIS(self._angle("positions", positions), theta_e, r_lens=self._aperture(r_lens))
+        lens = SIS(self._angle("positions", positions), theta_e, r_lens=self._aperture(r_lens))
+        return self._made(lens, positions, dispersion, r_lens)
 
     def nfw(
         self,
@@ -84,39 +240,112 @@ class Geometry:
         truncated: bool = False,
         r_lens: Any = None,
     ) -> NFW:
-        """Halos whose mean density within r200 is 200 times the critical density at `z_lens`.
+        """Make NFW halos from their masses and concentrations.
 
-        `truncated` cuts each off at r200, so that its whole mass is `m200`.
+        Within its radius r200, a halo's mean density is 200 times the critical density of the
+        universe at `z_lens`.
+
+        Parameters
+        ----------
+        positions : Quantity, shape (..., 2)
+            The centres, as angles or as proper lengths in the lens plane.
+        m200 : Quantity, scalar or shape (...)
+            The mass within r200. One for all, or one for each.
+        concentration : float or array_like, shape (...)
+            The ratio of r200 to the scale radius.
+        truncated : bool, default False
+            Cut each halo off at r200, so that its whole mass is `m200`.
+        r_lens : Quantity, optional
+            An aperture, as an angle or a length: only lenses this near to a ray count.
+
+        Returns
+        -------
+        NFW
+            In arcseconds.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> halo = plane.nfw([0, 0] * u.kpc, 1e14 * u.M_sun, concentration=5, truncated=True)
+        >>> (halo.r_trunc / halo.r_s).round(6).tolist()
+        [5.0]
         """
         c, mass = arguments.floats("concentration", concentration), self._mass("m200", m200)
         arguments.require_all("concentration", c, (c >= 1e-3) & (c < 1e6), "between 0.001 and 1e6")
         arguments.require_all("m200", mass, mass > 0, "positive")
         density = 200 * self.cosmology.critical_density(self.z_lens).to_value("Msun/Mpc3")
-        r200 = (
-            np.cbrt(3 * in_units("m200", m200, "Msun") / (4 * np.pi * density))
-            / self._mpc_per_arcsec
-        )
+        suns = in_units("m200", m200, "Msun")
+        r200 = np.cbrt(3 * suns / (4 * np.pi * density)) / self._mpc_per_arcsec
         kappa_s = mass / (4 * (r200 / c) ** 2 * nfw_mass_share(c))
-        cut = r200 if truncated else None
-        return NFW(
-            self._angle("positions", positions),
-            kappa_s,
-            r200 / c,
-            r_trunc=cut,
-            r_lens=self._aperture(r_lens),
-        )
+        where, cut = self._angle("positions", positions), r200 if truncated else None
+        lens = NFW(where, kappa_s, r200 / c, r_trunc=cut, r_lens=self._aperture(r_lens))
+        return self._made(lens, positions, m200, c, r_lens, float(truncated))
 
     def sheet(self, surface_density: Any) -> Sheet:
-        return Sheet(arguments.number("surface_density", self._kappa(surface_density)))
+        """Make a uniform sheet from its surface density Σ, with κ = Σ/Σ_crit.
+
+        Parameters
+        ----------
+        surface_density : Quantity
+            The mass per proper area. A negative one takes out a mean density.
+
+        Returns
+        -------
+        Sheet
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> round(plane.sheet(0.1 * plane.critical_density).kappa, 6)
+        0.1
+        >>> round(plane.sheet(100 * u.M_sun / u.pc**2).kappa, 3)
+        0.048
+        """
+        lens = Sheet(arguments.number("surface_density", self._kappa(surface_density)))
+        return self._made(lens, surface_density)
 
     def mass_grid(
         self, surface_density: Any, *, half_width: Any, periodic: bool = False
     ) -> MassGrid:
-        return MassGrid(
-            self._kappa(surface_density),
-            half_width=self._angle("half_width", half_width),
-            periodic=periodic,
-        )
+        """Make a grid of convergence from a map of the surface density Σ, with κ = Σ/Σ_crit.
+
+        Parameters
+        ----------
+        surface_density : Quantity, shape (ny, nx)
+            The mass per proper area at the centre of each cell, indexed ``[iy, ix]``.
+        half_width : Quantity, scalar or shape (2,)
+            The distance from the origin to the grid's outer edges, as an angle or a length.
+        periodic : bool, default False
+            Whether the grid repeats for ever. Otherwise there is no matter outside it.
+
+        Returns
+        -------
+        MassGrid
+            In arcseconds.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> density = np.full((16, 16), 0.1) * plane.critical_density
+        >>> lens = plane.mass_grid(density, half_width=1 * u.arcmin)
+        >>> round(float(lens.kappa.mean()), 6), round(lens.half_width[0], 6)
+        (0.1, 60.0)
+        """
+        kappa, size = self._kappa(surface_density), self._angle("half_width", half_width)
+        lens = MassGrid(kappa, half_width=size, periodic=periodic)
+        return self._made(lens, surface_density, half_width, float(periodic))
+
+    def _made(self, lens: L, *given: Any) -> L:
+        inputs = [None if x is None else require("astropy.units").Quantity(x) for x in given]
+        setting = self.z_lens, self._mpc_per_arcsec, float(self.critical_density.value)
+        expansion = float(self.cosmology.H(self.z_lens).value)
+        return made_from(Origin.of(type(lens).__name__, setting, expansion, inputs), lens)
 
     @property
     def _mpc_per_arcsec(self) -> float:

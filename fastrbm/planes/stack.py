@@ -1,37 +1,83 @@
 """Several lens planes."""
 
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any, ClassVar
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.core import extension
-from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
+from fastrbm.core import arguments, extension
+from fastrbm.core.arguments import Floats
+from fastrbm.files.records import stored
+from fastrbm.lenses.base import Lens, build, traits_of
+from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.solvers import Request
-from fastrbm.planes.distances import Distances, chosen_distances, full_beam, lever_arms
+from fastrbm.lenses.traits import Beams, Traits
+from fastrbm.planes.distances import Distances, chosen_distances, distance_ratios, full_beam
 
 
-class MultiPlane(Lens):
-    """Lenses at several redshifts, given as (z, lens) in any order, all in one angular unit.
+class MultiPlane(Lens, tag="MultiPlane"):
+    """Lenses in several planes along the line of sight.
 
-    Each lens is its reduced deflection for `z_source`. Lenses of one redshift share a plane, and
-    those at or behind the source do nothing. Distances come from an astropy `cosmology`, for a beam
-    that meets the fraction `dyer_roeder` of the matter if that is given. Or they come from
-    `distances(z_near, z_far)`, a function that gives angular diameter distances.
+    A ray that is seen at x meets plane j at::
+
+        x_j = x − Σ_{i<j} β_ij α_i(x_i),    β_ij = D_ij D_s/(D_j D_is)
+
+    Each D is an angular diameter distance, and s is the source. Each α_i is a reduced deflection:
+    the true one times D_is/D_s. `Geometry` makes such lenses from physical quantities.
+
+    Parameters
+    ----------
+    planes : iterable of (float, Lens)
+        Pairs of a redshift and a lens, in any order and all in one angular unit. Each lens gives
+        its reduced deflection for `z_source`. Lenses of one redshift share a plane. Those at or
+        behind the source do nothing.
+    z_source : float
+        The redshift of the source.
+    cosmology : astropy.cosmology.FLRW, optional
+        Gives the distances. Pass either this or `distances`.
+    dyer_roeder : float, optional
+        With `cosmology`, use Dyer-Roeder distances for a beam that meets this fraction of the
+        matter. 0 is the empty beam.
+    distances : callable, optional
+        A function ``distances(z_near, z_far)`` that gives angular diameter distances.
+
+    Attributes
+    ----------
+    planes : tuple of (float, Lens)
+        The planes in front of the source, by rising redshift.
+    z_source : float
+        As given.
+    distance_ratios : ndarray, shape (n_planes,)
+        A number t for each plane, proportional to D_ds/((1 + z) D_d). Here D_d is the distance to
+        the plane, and D_ds is that from it to the source. Tracing needs only β_ij = 1 − t_j/t_i.
+    cosmology : str
+        Where the distances came from, in words.
+    mu_full : float
+        The magnification of a beam through the mean density. It is above 1 with Dyer-Roeder
+        distances for a fraction below 1, and is otherwise 1.
+
+    See Also
+    --------
+    trace_planes : The shape of a bundle at every plane.
+
+    Examples
+    --------
+    Two sheets act as one of κ = κ₁ + κ₂ − β₁₂ κ₁ κ₂, where β₁₂ = 0.67 here:
+
+    >>> from astropy.cosmology import FlatLambdaCDM
+    >>> planes = [(0.5, rbm.Sheet(0.1)), (1, rbm.Sheet(0.05))]
+    >>> lens = rbm.MultiPlane(planes, z_source=2, cosmology=FlatLambdaCDM(70, 0.3))
+    >>> round(float(rbm.deflect(lens, [1, 0])[0]), 4)
+    0.1466
     """
 
-    _fields: ClassVar[tuple[str, ...]] = ("planes", "z_source", "levers", "mu_full", "cosmology")
-    _one_plane = False
-    planes: tuple[tuple[float, Lens], ...]
-    z_source: float
-    levers: Floats
-    """Proportional to D_ds / ((1 + z) D_d) for each plane, which is all that the tracing needs."""
-    cosmology: str
-    """Where the distances came from, in words."""
+    planes: tuple[tuple[float, Lens], ...] = stored("planes")
+    z_source: float = stored("z_source")
+    distance_ratios: Floats = stored("levers")
+    mu_full: float = stored("mu_full")
+    cosmology: str = stored("cosmology")
 
     def __init__(
         self,
@@ -47,69 +93,84 @@ class MultiPlane(Lens):
         if (cosmology is None) == (distances is None) or (distances and dyer_roeder is not None):
             raise ValueError("give either cosmology, perhaps with dyer_roeder, or distances")
         distance = distances or chosen_distances(cosmology, dyer_roeder, z_source)
-        source, mu_full = "given distances" if distances else str(cosmology), 1.0
+        words, mu_full = "given distances" if distances else str(cosmology), 1.0
         if dyer_roeder is not None:
-            source += f", dyer_roeder={dyer_roeder:g}"
+            words += f", dyer_roeder={dyer_roeder:g}"
             mu_full = (distance(0, z_source) / full_beam(cosmology)(0, z_source)) ** 2
-        levers = arguments.frozen(lever_arms(distance, list(merged), z_source))
-        self._set(
-            planes=tuple(merged.items()),
-            z_source=z_source,
-            levers=levers,
-            mu_full=mu_full,
-            cosmology=source,
-        )
-
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> "MultiPlane":
-        lens = object.__new__(cls)
-        levers = arguments.frozen(arguments.floats("levers", state["levers"]))
-        if levers.shape != (len(state["planes"]),):
-            raise ValueError("levers must have one number for each plane")
-        lens._set(**{name: state[name] for name in cls._fields} | {"levers": levers})
-        return lens
+        self._set(planes=tuple(merged.items()), z_source=z_source, mu_full=mu_full, cosmology=words)
+        self._set(distance_ratios=distance_ratios(distance, list(merged), z_source))
+        self._check()
 
     @property
-    def _parts(self) -> tuple[Lens, ...]:
-        return tuple(lens for _, lens in self.planes)
+    def levers(self) -> Floats:
+        """The same as `distance_ratios`, under the name that it has in files."""
+        return self.distance_ratios
 
-    def _jacobians(self, hessians: list[Any], lever: float = 0.0) -> list[Floats]:
-        """∂x/∂x₀ through linear lenses, at each plane in front of `lever`, and then there."""
-        ahead = self.levers[self.levers > lever]
-        jacobians, slope = [np.eye(2)], np.zeros((2, 2))
-        for hessian, here, next_ in zip(hessians, ahead, [*ahead[1:], lever], strict=False):
-            slope = slope + hessian @ jacobians[-1] / here
-            jacobians.append(jacobians[-1] - (here - next_) * slope)
-        return jacobians
+    def _check(self) -> None:
+        ratios = arguments.frozen(arguments.floats("levers", self.distance_ratios))
+        if ratios.shape != (len(self.planes),):
+            raise ValueError("levers must have one number for each plane")
+        self._set(distance_ratios=ratios)
 
-    def _kappa_through(self, name: str, lever: float = 0.0) -> float:
-        """The convergence of a beam that meets, in each plane, the convergence of that `name`."""
-        sheets = [getattr(lens, name) * np.eye(2) for lens in self._parts]
-        return float(1 - self._jacobians(sheets, lever)[-1][0, 0])
+    def _inputs(self) -> dict[str, Any]:
+        distances = np.append(self.distance_ratios, self.mu_full).astype(np.float32)
+        return {"planes": self.planes, "z_source": self.z_source, "distances": distances}
 
-    @cached_property
-    def _empty_kappa(self) -> float:
-        return self._kappa_through("_empty_kappa")
+    def _build(self, request: Request) -> extension.Handle:
+        handles = [build(lens, request) for _, lens in self.planes]
+        return extension.planes(handles, self.distance_ratios)
 
-    @cached_property
-    def _least_kappa(self) -> float:
-        return self._kappa_through("_least_kappa")
-
-    def _native(self, request: Request) -> extension.Handle:
-        return extension.planes([lens._native(request) for lens in self._parts], self.levers)
-
-    def _outline(self, scale: float) -> Outline:
-        """Each plane's outline, seen through the smooth parts of the planes in front of it."""
-        outlines = [lens._outline(scale) for lens in self._parts]
-        *before, final = self._jacobians([outline.hessian for outline in outlines])
-        stretch = np.prod([1 + np.linalg.norm(o.hessian, 2) for o in outlines])
-        seen = (
-            o.seen_through(jacobian, stretch) for o, jacobian in zip(outlines, before, strict=True)
+    def _traits(self) -> Traits:
+        parts = [traits_of(lens) for _, lens in self.planes]
+        together = Traits.of_sum(parts)
+        return Traits(
+            lambda scale: _bounds([part.bounds(scale) for part in parts], self.distance_ratios),
+            *_empty_beam(parts, self.distance_ratios, 0.0),
+            self.mu_full,
+            together.peaks_at_empty,
+            together.seed,
+            self.z_source,
         )
-        return sum(seen, Outline(hessian=np.eye(2) - final))
+
+    def _terms(self) -> tuple[Lens, ...]:
+        raise ValueError(f"{self!r} is not one plane; list the other lens among its planes instead")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self.planes)} planes, z_source={self.z_source:g})"
+
+
+def beams_at(stack: MultiPlane, source_ratios: Floats) -> list[Beams]:
+    """The reference beams for sources on the way, which have these distance ratios."""
+    parts = [traits_of(lens) for _, lens in stack.planes]
+    return [
+        Beams.of(*_empty_beam(parts, stack.distance_ratios, ratio), stack.mu_full)
+        for ratio in source_ratios
+    ]
+
+
+def _jacobians(hessians: Sequence[Any], ratios: Floats, source_ratio: float) -> list[Floats]:
+    """∂x/∂x₀ through linear lenses, at each plane in front of a source, and then there."""
+    ahead = ratios[ratios > source_ratio]
+    jacobians, slope = [np.eye(2)], np.zeros((2, 2))
+    for hessian, here, next_ in zip(hessians, ahead, [*ahead[1:], source_ratio], strict=False):
+        slope = slope + hessian @ jacobians[-1] / here
+        jacobians.append(jacobians[-1] - (here - next_) * slope)
+    return jacobians
+
+
+def _empty_beam(parts: list[Traits], ratios: Floats, source_ratio: float) -> tuple[float, float]:
+    """The convergence of the beam that is empty in every plane, and its numerical error."""
+    both = [np.diag([part.empty_kappa, part.empty_kappa - part.kappa_error]) for part in parts]
+    empty, least = (1 - _jacobians(both, ratios, source_ratio)[-1].diagonal()).tolist()
+    return empty, empty - least
+
+
+def _bounds(parts: list[Bounds], ratios: Floats) -> Bounds:
+    """Each plane's bounds, seen through the smooth parts of the planes in front of it."""
+    *before, final = _jacobians([part.hessian for part in parts], ratios, 0.0)
+    stretch = np.prod([1 + np.linalg.norm(part.hessian, 2) for part in parts])
+    seen = (p.seen_through(jacobian, stretch) for p, jacobian in zip(parts, before, strict=True))
+    return sum(seen, Bounds(hessian=np.eye(2) - final))
 
 
 def _by_redshift(planes: Iterable[tuple[float, Lens]], z_source: float) -> dict[float, Lens]:
@@ -117,7 +178,7 @@ def _by_redshift(planes: Iterable[tuple[float, Lens]], z_source: float) -> dict[
     for index, plane in enumerate(planes):
         if not (isinstance(plane, tuple | list) and len(plane) == 2 and isinstance(plane[1], Lens)):
             raise ValueError(f"planes[{index}] must be a pair, (redshift, lens)")
-        if not plane[1]._one_plane:
+        if isinstance(plane[1], MultiPlane):
             raise ValueError(f"planes[{index}] has planes of its own; list those instead")
         z = arguments.number(f"the redshift of planes[{index}]", plane[0], 1e-12)
         z = next((known for known in (z_source, *merged) if abs(known - z) <= 1e-12 * z), z)

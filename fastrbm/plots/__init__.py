@@ -1,5 +1,5 @@
 """Drawing results. These modules need the `plot` extra, and are imported only when used."""
 
-from fastrbm.installation import require
+from fastrbm.core.installation import require
 
 require("matplotlib")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from fastrbm.arguments import PathLike
+from fastrbm.core.arguments import PathLike
 from fastrbm.files.atomic import replacing
 
 

@@ -5,26 +5,29 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.histograms.histogram import Histogram
+from fastrbm.core.arguments import Floats
 from fastrbm.plots.canvas import axes_or_new
 
 _GUIDE = r"$\propto\mu^{-2}$"
 _MOST_STEPS = 80
 
 
-def draw_histogram(h: Histogram, ax: Axes | None, against: str, style: dict[str, Any]) -> Axes:
-    """Draws the probability per decade, which has the same slope whatever the bins are."""
-    arguments.choice("against", against, ("mu", "mu-1"))
+def draw_histogram(
+    edges: Floats,
+    probability: Floats,
+    error: Floats,
+    origin: float | None,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    """Draws the probability per decade of μ − `origin`, whose slope is the same for any bins."""
     ax = axes_or_new(ax)
-    origin = 0.0 if against == "mu" else h.parameters.get("mu_empty", 1.0)
-    name = r"\mu" if against == "mu" else rf"\mu - {origin:.4g}"
+    name = r"\mu" if origin is None else rf"\mu - {origin:.4g}"
     ax.set(
         xscale="log", yscale="log", xlabel=f"${name}$", ylabel=f"probability per dex of ${name}$"
     )
 
-    edges, height, error = _per_decade(h.edges - origin, h.probability, h.error)
+    edges, height, error = _per_decade(edges - (origin or 0), probability, error)
     if not height.any():
         ax.text(0.5, 0.5, "no probability on this axis", ha="center", transform=ax.transAxes)
         return ax
@@ -34,7 +37,7 @@ def draw_histogram(h: Histogram, ax: Axes | None, against: str, style: dict[str,
     (line,) = ax.plot(np.repeat(edges, 2)[1:-1], outline, **style)
     low = np.maximum(height - error, height / 10)
     ax.vlines(middles, low[filled], (height + error)[filled], color=line.get_color(), linewidth=0.8)
-    if against == "mu":
+    if origin is None:
         _draw_guide(ax, middles, height[filled])
     if ax.get_legend_handles_labels()[1]:
         ax.legend(frameon=False)

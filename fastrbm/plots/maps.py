@@ -7,20 +7,20 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogFormatter
 
-from fastrbm.arguments import Floats
-from fastrbm.maps.map import MagnificationMap
+from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Extent
 from fastrbm.plots.canvas import axes_or_new
 
 
-def draw_map(m: MagnificationMap, ax: Axes | None, style: dict[str, Any]) -> Axes:
+def draw_map(mu: Floats, extent: Extent, ax: Axes | None, style: dict[str, Any]) -> Axes:
     ax = axes_or_new(ax)
-    sample = m.mu.ravel()[:: 1 + m.mu.size // 10**6 * 2]
+    sample = mu.ravel()[:: 1 + mu.size // 10**6 * 2]
     lit = sample[sample > 0]
     # The few brightest pixels would otherwise take up most of the colours.
     low, high = np.percentile(lit, [0.05, 99.95]) if lit.size else (1, 1)
     norm = LogNorm(style.pop("vmin", low), style.pop("vmax", max(high, low * 1.01)))
     style = {"cmap": "magma", "norm": norm, **style}
-    image = ax.imshow(m.mu, extent=m.extent, origin="lower", **style)
+    image = ax.imshow(mu, extent=extent, origin="lower", **style)
     bar = ax.figure.colorbar(image, ax=ax, label=r"$\mu$", extend="max", format=LogFormatter())
     bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     ax.set(xlabel="$y_1$", ylabel="$y_2$")

@@ -1,1 +1,1 @@
-"""Running long jobs: sharing them among ranks, pacing them, and saving them on the way."""
+"""The driver of long jobs: it shares them among ranks, paces them and saves them on the way."""

@@ -1,62 +1,53 @@
-"""Cuts a long job into steps, between which ranks compare notes and progress is shown."""
+"""Cuts a long job into steps, between which ranks meet and progress is shown."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
+from fastrbm.core.arguments import Floats
 from fastrbm.runs.ranks import Ranks
 
 _STEP_SECONDS = 0.5
-_FIRST_STEP = 64  # blocks for each rank
 
 
-class Step:
-    """A run of blocks, of which this rank does `share` inside `with`, where it is timed."""
-
-    def __init__(self, blocks: range, share: range) -> None:
-        self.blocks, self.share, self.seconds = blocks, share, 0.0
-
-    def __enter__(self) -> None:
-        self.seconds = -time.perf_counter()
-
-    def __exit__(self, *_: object) -> None:
-        self.seconds += time.perf_counter()
-
-
-def steps(blocks: range, ranks: Ranks, most: int = 2**40) -> Iterator[Step]:
-    """Yields `blocks` in steps of about half a second, with `most` for each rank on average.
+class Steps:
+    """Steps of about half a second: `first` blocks for each rank at first, and at `most` so many.
 
     Ranks get shares in proportion to their recent speeds, so that none waits long for another.
     """
-    start, each, speeds = blocks.start, _FIRST_STEP, np.full(ranks.size, 1 / ranks.size)
-    while start < blocks.stop:
-        each = min(each, most)
-        stop = min(start + each * ranks.size, blocks.stop)
-        cuts = [start, *(start + round(f * (stop - start)) for f in np.cumsum(speeds)[:-1]), stop]
-        step = Step(range(start, stop), range(*cuts[ranks.rank : ranks.rank + 2]))
-        yield step
-        seconds = ranks.from_each(step.seconds)
-        latest = np.maximum(np.diff(cuts), 1) / np.maximum(seconds, 1e-6)
-        speeds = (speeds + latest / latest.sum()) / 2
+
+    def __init__(self, ranks: Ranks, first: int, most: int) -> None:
+        self._ranks, self._each, self._most = ranks, min(first, most), most
+        self._least, self._speeds = self._each, np.full(ranks.size, 1 / ranks.size)
+
+    def next(self, start: int, end: int) -> tuple[range, int]:
+        """This rank's share of the step from block `start`, and where the whole step stops."""
+        stop = min(start + self._each * self._ranks.size, end)
+        self._cuts = [start + round(f * (stop - start)) for f in (0, *self._speeds.cumsum())]
+        return range(*self._cuts[self._ranks.rank : self._ranks.rank + 2]), stop
+
+    def took(self, seconds: Floats) -> None:
+        """Learns from each rank's time for its share."""
+        latest = np.maximum(np.diff(self._cuts), 1) / np.maximum(seconds, 1e-6)
+        self._speeds = (self._speeds + latest / latest.sum()) / 2
         if seconds.max() < _STEP_SECONDS / 1.5:
-            each *= 2
-        start = stop
+            self._each = min(2 * self._each, self._most)
+        elif seconds.max() > 2 * _STEP_SECONDS:
+            self._each = max(int(self._each * _STEP_SECONDS / seconds.max()), self._least)
 
 
 @contextmanager
 def progress_bar(
-    total: int, unit: str, show: bool | None, ranks: Ranks, done: int = 0
+    total: int, unit: str, show: bool | None, done: int
 ) -> Iterator[Callable[[int], object]]:
     """Gives a function to call with the amount done. None shows long runs, on a terminal."""
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if ranks.rank or not (on_terminal if show is None else show):
+    if not (sys.stderr is not None and sys.stderr.isatty() if show is None else show):
         yield lambda done: None
         return
     from tqdm import tqdm
 
-    manner = {"leave": True} if show else {"leave": False, "delay": 1}
-    with tqdm(total=total, initial=done, unit=f" {unit}", unit_scale=True, **manner) as bar:
-        yield lambda done: bar.update(min(done, total) - bar.n)
+    style = {"leave": True} if show else {"leave": False, "delay": 1}
+    with tqdm(total=total, initial=done, unit=f" {unit}", unit_scale=True, **style) as bar:
+        yield lambda done: bar.update(done - bar.n)

@@ -1,55 +1,50 @@
-"""Holds Ctrl-C and SIGTERM back until a moment at which a job can stop cleanly."""
+"""Lets Ctrl-C and SIGTERM end a job only at moments when it can stop cleanly.
+
+A handler that the host has set itself is the host's business, and is left alone.
+"""
 
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, NoReturn
 
 
-class Terminated(SystemExit):
-    """SIGTERM, on its way past the code that saves a checkpoint."""
+def _raise(number: int, _: object = None) -> NoReturn:
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
 
-class Signals:
-    """Within `with`, a signal is raised as an exception only inside `allowed()`, or at the end."""
+@contextmanager
+def _handled_by(handler: Any) -> Iterator[None]:
+    earlier = {}
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    try:
+        for number in usual if threading.current_thread() is threading.main_thread() else ():
+            if (present := signal.getsignal(number)) in (usual[number], _raise):
+                earlier[number] = present
+                signal.signal(number, handler)
+        yield
+    finally:
+        for number, present in earlier.items():
+            signal.signal(number, present)
 
-    def __init__(self, hold: bool) -> None:
-        self._hold = hold and threading.current_thread() is threading.main_thread()
-        self._earlier: dict[int, Any] = {}
-        self._pending: int | None = None
-        self._allowed = False
 
-    def __enter__(self) -> "Signals":
-        # A handler that the host has set itself is the host's business.
-        usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
-        for number, handler in usual.items():
-            if self._hold and signal.getsignal(number) == handler:
-                self._earlier[number] = signal.signal(number, self._receive)
-        return self
+def signals_as_exceptions() -> AbstractContextManager[None]:
+    """SIGTERM too raises an exception, which passes the code that saves a checkpoint."""
+    return _handled_by(_raise)
 
-    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        for number, handler in self._earlier.items():
-            signal.signal(number, handler)
-        if error is None:
-            self._raise_pending()
 
-    @contextmanager
-    def allowed(self) -> Iterator[None]:
-        try:
-            self._allowed = True
-            self._raise_pending()
-            yield
-        finally:
-            self._allowed = False
+@contextmanager
+def signals_deferred(*, until_second_ctrl_c: bool = False) -> Iterator[None]:
+    """A signal that arrives within the block is raised at its end."""
+    pending: list[int] = []
 
-    def _receive(self, number: int, _: object) -> None:
-        self._pending = number
-        if self._allowed:
-            self._raise_pending()
+    def defer(number: int, _: object) -> None:
+        if until_second_ctrl_c and number == signal.SIGINT and number in pending:
+            _raise(number)
+        pending.append(number)
 
-    def _raise_pending(self) -> None:
-        number, self._pending = self._pending, None
-        if number is not None:
-            self._allowed = False
-            raise KeyboardInterrupt if number == signal.SIGINT else Terminated(128 + number)
+    with _handled_by(defer):
+        yield
+    if pending:
+        _raise(pending[0])

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
-from fastrbm.installation import require
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.installation import require
 from fastrbm.tables.columns import ROLES, Choice, TableError, pick
 
 

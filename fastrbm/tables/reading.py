@@ -1,11 +1,13 @@
 """`read_lenses`."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats, PathLike
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.lenses.points import PointMasses
 from fastrbm.tables.arrays import read_astropy, read_npy
 from fastrbm.tables.columns import Choice, TableError, checked_choice
@@ -16,11 +18,44 @@ from fastrbm.tables.text import read_text, require_usable
 def read_lenses(
     path: PathLike, *, columns: Sequence[str | int] | None = None, decimal: str | None = None
 ) -> PointMasses:
-    """Point masses from a table with columns x, y and optionally mass.
+    r"""Read point masses from a table with the columns x, y and optionally mass.
 
-    It reads text in the usual encodings and layouts, .npy, FITS and ECSV, each also gzipped.
-    `columns` chooses x, y and mass by name or by position from 0. `decimal` is "." or ",", for
-    numbers like 1,234 that could be either. Whatever is ambiguous is an error, never a guess.
+    The format is told from the content: text in the usual encodings and layouts, .npy, FITS or
+    ECSV. Any of them may be gzipped. FITS and ECSV need astropy. Masses are squared Einstein radii
+    in the unit of the positions, and are 1 if there is no such column.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
+    columns : sequence of str or int, optional
+        The columns of x, y and optionally mass, by name or by position from 0. By default they are
+        those named x or x1, y or x2, and m or mass. A table with no header must otherwise have two
+        or three columns.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers like 1,234 that could be read either way.
+
+    Returns
+    -------
+    PointMasses
+
+    Raises
+    ------
+    ValueError
+        If a row is faulty, or the table is ambiguous. Nothing is guessed.
+
+    Warns
+    -----
+    UserWarning
+        If the table has no rows, or states its masses in a physical unit.
+
+    Examples
+    --------
+    >>> with open("stars.csv", "w") as file:
+    ...     print("x,y,mass", "0,0,1", "3,4,0.5", sep="\n", file=file)
+    >>> lens = rbm.read_lenses("stars.csv")
+    >>> lens.positions.tolist(), lens.masses.tolist()
+    ([[0.0, 0.0], [3.0, 4.0]], [1.0, 0.5])
     """
     choice = checked_choice(columns)
     if decimal is not None:

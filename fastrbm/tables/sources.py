@@ -5,8 +5,8 @@ import gzip
 import zlib
 from pathlib import Path
 
-from fastrbm.arguments import PathLike
-from fastrbm.runs.memory import require_memory
+from fastrbm.core.arguments import PathLike
+from fastrbm.core.memory import require_memory
 
 MAX_BYTES = 2**34
 MAX_LINE = 10**6

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
 from fastrbm.lenses.ensembles import usable_positions
 from fastrbm.lenses.points import usable_masses
 from fastrbm.tables import cells

@@ -1,7 +1,10 @@
+import itertools
 import json
+import re
 import shutil
 import signal
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -80,6 +83,54 @@ def test_a_signal_saves_first(start, number, ranks):
     job.communicate(timeout=30)
     assert ranks or job.returncode == 128 + number
     assert done() > 0
+
+
+@pytest.mark.parametrize(
+    ("method", "number", "ranks"),
+    [
+        ("--n-pix 700", signal.SIGKILL, None),
+        ("--n-pix 700", signal.SIGTERM, 2),
+        ("--n-pix 2200 --method polygons --parities", signal.SIGKILL, None),
+        ("--n-pix 2200 --method polygons --parities", signal.SIGINT, None),
+    ],
+)
+def test_a_map_that_is_killed_resumes_to_the_identical_map(start, command, method, number, ranks):
+    line = f"map --random 5 --half-width 6 {method}"
+    every = ["--checkpoint-every", "0"] * (number == signal.SIGKILL)
+    words = ["-m", "fastrbm", *line.split(), "--checkpoint", "c.h5", "--out", "r.h5"]
+    job = start(
+        *words, *every, "--threads", "1", "--progress", *["--mpi"] * bool(ranks), ranks=ranks
+    )
+    wait_for(lambda: done() >= bool(every))
+    shown = ""
+    while not re.search(r"[1-9]%", shown):
+        assert job.poll() is None
+        shown += job.stderr.read(1)
+    job.send_signal(number)
+    job.communicate(timeout=30)
+    at_the_kill = done()
+    assert start(*words, *["--mpi"] * (not ranks), ranks=None if ranks else 2).wait(100) == 0
+    assert 0 < at_the_kill < done()
+    resumed = rbm.load("r.h5")
+    assert command(f"{line} --seed {resumed.summary()['seed']} --out whole.h5")[0] == 0
+    assert resumed.summary() == rbm.load("whole.h5").summary()
+    assert_array_equal(resumed.mu, rbm.load("whole.h5").mu)
+    assert_array_equal(resumed.mu_negative, rbm.load("whole.h5").mu_negative)
+
+
+def test_a_step_of_a_map_that_fails_halfway_is_not_saved(tmp_path):
+    calls = itertools.count()
+
+    def deflection(x):
+        if next(calls) == 1200:
+            raise OSError("the table's disk has gone")
+        return x / (1 + (x**2).sum(-1, keepdims=True))
+
+    run = partial(rbm.magnification_map, rbm.CustomLens(deflection), half_width=3, n_pix=60)
+    with pytest.raises(OSError, match="disk has gone"):
+        run(checkpoint=tmp_path / "c.h5", checkpoint_every=0)
+    assert rbm.load(tmp_path / "c.h5").n_traced > 0
+    assert_array_equal(run(checkpoint=tmp_path / "c.h5").mu, run().mu)
 
 
 def tree_run(**options):

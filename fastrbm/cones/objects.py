@@ -3,53 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats
 from fastrbm.cones.boxes import Halos
 from fastrbm.cones.slabs import Copy, Slab
-from fastrbm.core import extension
+from fastrbm.core.arguments import Floats
 from fastrbm.lenses.base import Lens
-from fastrbm.lenses.outline import Outline
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, nfw_mass_share
+from fastrbm.lenses.repeated import Repeated
 from fastrbm.lenses.sheets import Sheet
-from fastrbm.lenses.solvers import Request
 
 _OBJECTS_A_SQUARE = 400
 _HALOS_A_SQUARE = 10_000
 _NARROWEST_SQUARE = 30.0  # comoving Mpc
 _NEIGHBOURS = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(9, 1, 2)
-
-
-class Repeated(Lens):
-    """The square of side `period` around the origin of `cell`, over the whole plane."""
-
-    _fields = ("cell", "period")
-    cell: Lens
-    period: float
-
-    def __init__(self, cell: Lens, period: float) -> None:
-        self._set(cell=cell, period=arguments.length("period", period))
-
-    @property
-    def _parts(self) -> tuple[Lens, ...]:
-        return (self.cell,)
-
-    @property
-    def _empty_kappa(self) -> float:
-        return self.cell._empty_kappa
-
-    @property
-    def _least_kappa(self) -> float:
-        return self.cell._least_kappa
-
-    def _native(self, request: Request) -> extension.Handle:
-        return extension.repeated(self.cell._native(request), self.period)
-
-    def _outline(self, scale: float) -> Outline:
-        raise ValueError(
-            "a cone of halos or compact objects is a patchwork, which would tear a map; use bundles"
-        )
 
 
 def _with_neighbours(positions: Floats, period: float) -> tuple[Floats, NDArray[np.intp]]:

@@ -5,7 +5,7 @@ import pytest
 from reference import python
 
 import fastrbm as rbm
-from fastrbm.installation import require
+from fastrbm.core.installation import require
 
 THREADS = "import fastrbm; print(fastrbm.build_info()['threads'])"
 

@@ -1,13 +1,12 @@
-"""The pixels of a map."""
+"""A rectangle of the sky, cut into pixels."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from fastrbm import arguments
-from fastrbm.arguments import Floats, Pair
-from fastrbm.runs.memory import require_memory
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats, Pair
 
 Extent: TypeAlias = tuple[float, float, float, float]
 
@@ -16,8 +15,8 @@ MAX_PIXELS_A_SIDE = 10**7
 
 @dataclass(frozen=True)
 class Grid:
-    centre: Pair
     half_width: Pair
+    centre: Pair
     n_pix: tuple[int, int]
 
     @classmethod
@@ -27,7 +26,7 @@ class Grid:
             for n in arguments.pair("n_pix", n_pix)
         )
         half_widths = arguments.pair("half_width", half_width, arguments.MIN_LENGTH)
-        return cls(arguments.pair("centre", centre), half_widths, (nx, ny))
+        return cls(half_widths, arguments.pair("centre", centre), (nx, ny))
 
     @property
     def extent(self) -> Extent:
@@ -43,11 +42,10 @@ class Grid:
         """A pixel's width and height."""
         return 2 * np.divide(self.half_width, self.n_pix)
 
+    def widened(self, factor: float) -> "Grid":
+        wide, high = self.half_width
+        return Grid((wide * factor, high * factor), self.centre, self.n_pix)
+
     def gap(self, y: Floats) -> Floats:
         """How far points lie outside the map along each axis; negative within its range."""
         return np.abs(y - self.centre) - self.half_width
-
-
-def require_room(grid: Grid, copies: int) -> None:
-    nx, ny = grid.n_pix
-    require_memory(8 * nx * ny * copies, f"a map of {nx:,} × {ny:,} pixels (n_pix)")

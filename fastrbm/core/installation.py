@@ -7,11 +7,27 @@ from typing import Any
 
 from fastrbm.core import extension
 
+_PACKAGE = Path(__file__).parents[1]
 _EXTRAS = {"matplotlib": "plot", "astropy": "astro", "mpi4py": "mpi"}
 
 
 def build_info() -> dict[str, Any]:
-    """The version, instruction set, OpenMP support, compiler and default number of threads."""
+    """Report how this copy of fastrbm was built, and how it runs on this machine.
+
+    The instruction set is chosen at run time. The environment variable ``FASTRBM_ISA`` forces one
+    of "baseline", "avx2" and "avx512".
+
+    Returns
+    -------
+    dict
+        ``version`` (as in ``fastrbm.__version__``), ``isa`` (the instruction set in use),
+        ``openmp`` (whether it is supported), ``compiler`` and ``threads`` (the default number).
+
+    Examples
+    --------
+    >>> rbm.build_info()["version"] == rbm.__version__
+    True
+    """
     return {
         "version": extension.VERSION,
         **extension.build(),
@@ -20,8 +36,21 @@ def build_info() -> dict[str, Any]:
 
 
 def get_include() -> str:
-    """The folder of fastrbm.h, for C programs and for Cython modules that use `fastrbm.capi`."""
-    return str(Path(__file__).with_name("include"))
+    """The folder that holds the C header, fastrbm.h.
+
+    Put it on the include path of C programs, and of Cython modules that use ``fastrbm.capi``.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> Path(rbm.get_include(), "fastrbm.h").is_file()
+    True
+    """
+    return str(_PACKAGE / "include")
 
 
 def compiler_flags() -> list[str]:
@@ -29,7 +58,7 @@ def compiler_flags() -> list[str]:
 
 
 def linker_flags() -> list[str]:
-    folder = Path(__file__).with_name("lib")
+    folder = _PACKAGE / "lib"
     return [f"-L{folder}", f"-Wl,-rpath,{folder}", "-lfastrbm", "-lm"]
 
 

@@ -1,10 +1,10 @@
-"""A lens as seen from afar."""
+"""Bounds on a lens's deflection, as seen from afar."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastrbm.arguments import Floats
+from fastrbm.core.arguments import Floats
 
 # Every star of a field makes an image of every source. Those left out carry this share of flux.
 LOST_FLUX = 1e-3
@@ -20,7 +20,7 @@ def scatter_margin(kappa: float, mean_mass: float, heaviest: float) -> float:
 
 
 @dataclass(frozen=True)
-class Outline:
+class Bounds:
     """At a distance s outside the box from `low` to `high`, |α − hessian·x| ≤ mass/s + bounded."""
 
     hessian: Floats = field(default_factory=lambda: np.zeros((2, 2)))
@@ -37,7 +37,7 @@ class Outline:
     bare_kappa: float = 0.0  # of star fields that end in empty space
 
     @classmethod
-    def of_masses(cls, positions: Floats, masses: Floats) -> "Outline":
+    def of_masses(cls, positions: Floats, masses: Floats) -> "Bounds":
         if not len(masses):
             return cls()
         x, y = positions.T
@@ -50,24 +50,29 @@ class Outline:
             heaviest=masses.max(),
         )
 
-    def seen_through(self, jacobian: Floats, stretch: float) -> "Outline":
+    def smooth_jacobian(self) -> Floats:
+        """That of the sheet and shear alone, which a map needs to be regular."""
+        jacobian = np.eye(2) - self.hessian
+        stretches = np.linalg.svd(jacobian, compute_uv=False)
+        if stretches[1] <= 1e-12 * max(1, stretches[0]):
+            raise ValueError(
+                "the sheet and shear are singular, (1 − κ)² = γ², so a pixel's image has no end; "
+                "move κ or γ off that line"
+            )
+        return jacobian
+
+    def seen_through(self, jacobian: Floats, stretch: float) -> "Bounds":
         """Without its smooth part, behind a smooth `jacobian`, and with its effect stretched."""
         inverse, low, high = np.linalg.pinv(jacobian, rcond=1e-6), self.low, self.high
         if np.isfinite(low).all():
             middle, reach = inverse @ (low + high) / 2, np.abs(inverse) @ (high - low) / 2
             low, high = middle - reach, middle + reach
         mass = self.mass * stretch * np.linalg.norm(inverse, 2)
-        return replace(
-            self,
-            hessian=np.zeros((2, 2)),
-            low=low,
-            high=high,
-            mass=mass,
-            bounded=self.bounded * stretch,
-        )
+        moved = replace(self, hessian=np.zeros((2, 2)), low=low, high=high)
+        return replace(moved, mass=mass, bounded=self.bounded * stretch)
 
-    def __add__(self, other: "Outline") -> "Outline":
-        return Outline(
+    def __add__(self, other: "Bounds") -> "Bounds":
+        return Bounds(
             self.hessian + other.hessian,
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),

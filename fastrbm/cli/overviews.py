@@ -1,0 +1,25 @@
+"""The figure that the command line draws for each kind of result."""
+
+from typing import TYPE_CHECKING, Any
+
+import fastrbm as rbm
+from fastrbm.plots.canvas import panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def overview(result: Any) -> "Figure":
+    figure, (left, right) = panels(2, *(5.5, 4.5) if hasattr(result, "mph") else ())
+    if isinstance(result, rbm.Histogram):
+        result.plot(right, against="mu-1")
+        figure.suptitle(f"{result.lens!r}: mean μ = {result.mean:.5g}", wrap=True)
+    elif isinstance(result, rbm.MagnificationMap):
+        result.mph().plot(right)
+        figure.suptitle(f"{result.lens!r}: mean μ = {result.mu.mean():.5g}", wrap=True)
+    elif isinstance(result, rbm.ConeHistograms):
+        result.plot_scatter(right)
+    else:
+        raise ValueError(f"a {type(result).__name__} cannot be drawn")
+    result.plot(left)
+    return figure

@@ -1,0 +1,98 @@
+"""What a light cone is made from, checked before any particle is read."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastrbm.cones import slabs
+from fastrbm.cones.boxes import Box, Snapshot, plain
+from fastrbm.cones.gadget import read_snapshots
+from fastrbm.cones.rockstar import is_rockstar, read_rockstar
+from fastrbm.core import arguments
+from fastrbm.core.arguments import PathLike
+from fastrbm.lenses.digests import digest_of_inputs
+from fastrbm.planes.distances import checked_cosmology
+from fastrbm.runs.identity import Identity
+
+Boxes: TypeAlias = Box | PathLike | Iterable[Box | PathLike]
+N_GRID = 1024
+
+
+def boxes_from(given: Boxes, **hints: Any) -> list[Box]:
+    """Reads whatever is a path, as a Rockstar catalogue or a snapshot."""
+    items = [given] if isinstance(given, Box | str | os.PathLike) else list(given)
+    if not all(isinstance(item, Box | str | os.PathLike) for item in items):
+        raise ValueError("snapshots must be file names, or Snapshot or Halos objects")
+    paths = [item for item in items if not isinstance(item, Box)]
+    catalogues = [path for path in paths if is_rockstar(path)]
+    snapshots = read_snapshots([path for path in paths if path not in catalogues], **hints)
+    in_memory = [item for item in items if isinstance(item, Box)]
+    return [*in_memory, *map(read_rockstar, catalogues), *snapshots]
+
+
+class ConeSettings:
+    """The arguments of `LightCone`, but for its seed and for how it is computed."""
+
+    def __init__(
+        self,
+        snapshots: Boxes,
+        z_source: Any,
+        n_grid: Any = N_GRID,
+        smoothing: Any = None,
+        thickness: Any = None,
+        compact_fraction: Any = 0.0,
+        compact_mass: Any = 1.0,
+        cosmology: Any = None,
+        shuffle: Any = True,
+    ) -> None:
+        self.sources = z = np.unique(arguments.floats("z_source", z_source))
+        if not z.size:
+            raise ValueError("z_source is empty")
+        arguments.require_all("z_source", z, (z >= 1e-6) & (z <= 2000), "between 1e-6 and 2000")
+        self.boxes = boxes = boxes_from(snapshots, cosmology=cosmology)
+        if not boxes and cosmology is None:
+            raise ValueError("snapshots is empty; give some, or a cosmology for a smooth universe")
+        self.cosmology = boxes[0].cosmology if cosmology is None else checked_cosmology(cosmology)
+        slabs.require_one_simulation(boxes, self.cosmology)
+        slabs.warn_of_gaps(boxes, z[-1])
+        self.n_grid, self.shuffle = arguments.count("n_grid", n_grid, 4, 2**16), bool(shuffle)
+        if smoothing is None:  # Below their spacing, particles show only their own shot noise.
+            particles = [box for box in boxes if isinstance(box, Snapshot)]
+            spacings = (b.box_size / min(np.cbrt(b.n_particles), self.n_grid) for b in particles)
+            smoothing = max(spacings, default=0)
+        self.smoothing = arguments.number("smoothing", plain("smoothing", smoothing, "Mpc"), 0)
+        if thickness is not None:
+            thickness = arguments.length("thickness", plain("thickness", thickness, "Mpc"))
+        self.side, self.slabs_per_copy = slabs.division(boxes, thickness)
+        self.compact_fraction = arguments.number("compact_fraction", compact_fraction, 0, 1)
+        suns = plain("compact_mass", compact_mass, "Msun")
+        self.compact_mass = arguments.number("compact_mass", suns, 1e-20, 1e20)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {
+            "z_source": tuple(self.sources.tolist()),
+            "thickness": self.side / self.slabs_per_copy,
+            "n_grid": self.n_grid,
+            "smoothing": self.smoothing,
+            "compact_fraction": self.compact_fraction,
+            "compact_mass": self.compact_mass,
+            "shuffle": self.shuffle,
+        }
+
+    @cached_property
+    def digests(self) -> dict[str, tuple[str]]:
+        """Of the boxes' contents, whatever their names, and of the expansion."""
+        model, z = self.cosmology, self.sources[-1] * np.array([0.1, 0.5, 1])
+        expansion = np.array([model.h, model.Om0, model.Ok0, *model.efunc(z)], np.float32)
+        boxes = [(box.redshift, box.box_size, box._checksum()) for box in self.boxes]
+        return {
+            "snapshots": (digest_of_inputs(boxes),),
+            "cosmology": (digest_of_inputs(expansion),),
+        }
+
+    def identity(self, **parameters: Any) -> Identity:
+        return Identity(parameters | self.parameters, self.digests)

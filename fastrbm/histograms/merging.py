@@ -1,0 +1,46 @@
+"""Which runs may be merged: those that measure one thing, with independent samples."""
+
+from collections.abc import Iterator, Sequence
+
+from fastrbm.core.arguments import Floats
+from fastrbm.lenses.base import traits_of
+from fastrbm.lenses.fingerprints import fingerprints
+from fastrbm.runs.identity import Identity
+from fastrbm.tracing.provenance import Run
+
+# These choose the sample, or how it is computed. Any other parameter changes what is measured.
+_FREE = {"half_width", "centre", "n_bundles", "seed", "n_pix", "rays_per_pixel", "region"}
+_FREE |= {"n_traced", "mu_empty", "solver", "tol"}
+
+
+def require_mergeable(edges: tuple[Floats, Floats], runs: tuple[Sequence[Run], ...]) -> None:
+    """Each argument has an item for either histogram."""
+    ours, theirs = (
+        Identity(r[0].parameters, {"bins": e}) for r, e in zip(runs, edges, strict=True)
+    )
+    for name in ours.differences(theirs, but_for=_FREE):
+        values = " and ".join(str(side.parameters.get(name)) for side in (ours, theirs))
+        shown = "" if name == "bins" else f": {values}"
+        raise ValueError(f"cannot merge runs with different {name}{shown}")
+    near, far = map(_z_source, runs)
+    if near and far and abs(near - far) > 1e-12 * far:
+        raise ValueError(f"cannot merge runs with different z_source: {near} and {far}")
+    for repeated in set(_samples(runs[0])) & set(_samples(runs[1])):
+        what = f"seed, {repeated}" if isinstance(repeated, int) else "lens and grid"
+        raise ValueError(f"cannot merge two runs with the same {what}: they repeat each other")
+
+
+def _z_source(runs: Sequence[Run]) -> float | None:
+    """That of the runs, or else that of their lenses, if they say."""
+    known = (run.parameters.get("z_source") or traits_of(run.lens).z_source for run in runs)
+    return next(filter(None, known), None)
+
+
+def _samples(runs: Sequence[Run]) -> Iterator[object]:
+    """Two runs that share one of these hold the same rays."""
+    for run in runs:
+        if (seed := run.parameters.get("seed")) is not None:
+            yield seed
+        else:
+            grid = [run.parameters.get(key) for key in ("centre", "half_width", "n_bundles")]
+            yield from ((lens, *grid) for lens in fingerprints(run.lens))

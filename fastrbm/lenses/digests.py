@@ -1,0 +1,58 @@
+"""Digests of values, and the origin of a lens that was computed from other inputs."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastrbm.files.records import Stored, stored
+
+
+def digest(tag: str, fields: dict[str, Any], stand_in: Callable[[Any], Any]) -> str:
+    """Checkpoints store this, so a field added later must leave it alone while it is None.
+
+    `stand_in` gives what is printed for each value that is neither an array nor a container.
+    """
+    total = hashlib.sha256(tag.encode())
+
+    def add(value: Any) -> None:
+        if isinstance(value, dict | tuple | list):
+            for item in sorted(value.items()) if isinstance(value, dict) else value:
+                add(item)
+        elif isinstance(value, np.ndarray):
+            total.update(f"{value.shape}{getattr(value, 'unit', '')}".encode())
+            total.update(np.ascontiguousarray(value).data)
+        else:
+            total.update(repr(stand_in(value)).encode())
+
+    for name, value in fields.items():
+        if value is not None:
+            total.update(name.encode())
+            add(value)
+    return total.hexdigest()
+
+
+def digest_of_inputs(*inputs: Any) -> str:
+    """Single numbers are rounded, since the caller may have computed them."""
+    return digest("", {"": inputs}, lambda x: f"{x:.9e}" if isinstance(x, float) else x)
+
+
+@dataclass(frozen=True)
+class Origin(Stored, tag="Origin"):
+    """Digests of what a lens was computed from. Unlike its arrays, they are the same on any CPU."""
+
+    inputs: str = stored("inputs")
+    chosen: str = stored("chosen")
+    """The same, but without any seed that the user left to chance."""
+
+    @classmethod
+    def of(cls, *inputs: Any, seed: int | None = None, drawn: bool = False) -> "Origin":
+        common = digest_of_inputs(*inputs)
+        return cls(*(digest_of_inputs(common, s) for s in (seed, None if drawn else seed)))
+
+    def __add__(self, other: "Origin") -> "Origin":
+        return Origin(
+            digest_of_inputs(self.inputs, other.inputs), digest_of_inputs(self.chosen, other.chosen)
+        )

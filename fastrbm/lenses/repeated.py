@@ -1,0 +1,32 @@
+"""A square of lenses, repeated over the whole plane."""
+
+from dataclasses import replace
+from typing import NoReturn
+
+from fastrbm.core import arguments, extension
+from fastrbm.files.records import stored
+from fastrbm.lenses.base import Lens, checked_lens
+from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.traits import Traits
+
+
+class Repeated(Lens, tag="Repeated"):
+    """The square of side `period` around the origin of `cell`."""
+
+    cell: Lens = stored("cell")
+    period: float = stored("period")
+
+    def __init__(self, cell: Lens, period: float) -> None:
+        self._set(cell=checked_lens(cell), period=arguments.length("period", period))
+
+    def _build(self, request: Request) -> extension.Handle:
+        return extension.repeated(self.cell._build(request), self.period)
+
+    def _traits(self) -> Traits:
+        return replace(self.cell._traits(), bounds=_refuse_maps)
+
+
+def _refuse_maps(scale: float) -> NoReturn:
+    raise ValueError(
+        "a cone of halos or compact objects is a patchwork, which would tear a map; use bundles"
+    )

@@ -1,0 +1,78 @@
+"""The job of filling a map's pixels from a tiling of the image plane."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fastrbm.lenses.base import Lens, build, traits_of
+from fastrbm.lenses.fingerprints import fingerprints
+from fastrbm.lenses.solvers import Request
+from fastrbm.maps.map import MagnificationMap
+from fastrbm.maps.polygons import Polygons
+from fastrbm.maps.region import checked_region, find_region
+from fastrbm.maps.shooting import Shooting
+from fastrbm.maps.tiling import Tiler, Tiling
+from fastrbm.runs.identity import Identity
+from fastrbm.tracing.provenance import run_of
+
+
+class MapJob:
+    """Its sums are the pixels' integers, and the number of rays."""
+
+    block_size, most_blocks, in_place = 65_536, 2**40, True
+
+    def __init__(
+        self, lens: Lens, method: Shooting | Polygons, region: Any, request: Request
+    ) -> None:
+        self.lens, self.method, self.request = lens, method, request
+        self.grid = grid = method.grid
+        self.region = None if region is None else checked_region(region)
+        self.unit, self.lens_seed, self.n_traced = method.unit, traits_of(lens).seed, 0
+        self.memory = (
+            float(method.n_bytes),
+            "a map of {:,} × {:,} pixels (n_pix)".format(*grid.n_pix),
+        )
+        self.parameters = {"method": method.name, **vars(grid), "rays_per_pixel": method.density}
+        self.parameters |= {"mu_empty": lens.mu_empty, "mu_full": lens.mu_full}
+        self.parameters |= {"solver": request.solver, "tol": request.tol}
+
+    @property
+    def sums(self) -> tuple[Any, ...]:
+        return self.method.gathered(), self.n_traced
+
+    @sums.setter
+    def sums(self, sums: tuple[Any, ...]) -> None:
+        self.method.sums[0], self.n_traced = sums
+
+    def identity(self) -> Identity:
+        # The images lie in a wider field than the map does.
+        fields = [self.grid.widened(factor) for factor in (1, 8, 64, 512)]
+        parameters = self.parameters | {"parities": self.method.parities, "region": self.region}
+        return Identity(parameters, {"lenses": fingerprints(self.lens, fields)})
+
+    def start(self, plan: dict[str, Any] | None) -> dict[str, Any]:
+        """Unlike CPUs could round their way to different tiles, so those are part of the plan."""
+        request = replace(self.request, imposed=plan["solvers"] if plan else None, chosen=[])
+        method, grid, threads = self.method, self.grid, request.threads
+        bounds = traits_of(self.lens).bounds(np.abs(grid.extent).max())
+        bounds.smooth_jacobian()
+        self.native = build(self.lens, request)
+        if plan is None:
+            region = self.region or find_region(self.native, bounds, grid, threads)
+            tiler = Tiler(self.native, bounds, grid, region, method.origin, method.step, threads)
+            plan = {"solvers": tuple(request.chosen), "region": region}
+            plan["tiles"] = tiler.tiles(method.finest_tile)
+        self.tiling = Tiling(method.origin, method.step, plan["region"], plan["tiles"])
+        self.count = self.tiling.count
+        method.sums = np.zeros(method.shape, method.dtype)
+        return plan
+
+    def trace_and_add(self, blocks: range) -> None:
+        first, end = (min(n * self.block_size, self.count) for n in (blocks.start, blocks.stop))
+        self.n_traced += self.method.add(self.native, self.tiling, first, end)
+
+    def map(self) -> MagnificationMap:
+        mu, *by_parity = self.method.finish()
+        parameters = self.parameters | {"region": self.tiling.region, "n_traced": self.n_traced}
+        return MagnificationMap(mu, self.grid.extent, run_of(self.lens, parameters), *by_parity)

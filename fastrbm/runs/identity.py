@@ -1,0 +1,42 @@
+"""Whether two jobs are the same: the one answer for ranks, checkpoints and merging."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastrbm.files.records import Stored, stored
+
+# Marks a digest that is too weak to rely on, but is all that a checkpoint of 0.1.0 has.
+FORMER = "0.1.0 "
+
+
+@dataclass(frozen=True, eq=False)
+class Identity(Stored, tag="Identity"):
+    """A job's inputs. Nothing in it depends on the CPU beyond rounding, which is allowed for."""
+
+    parameters: dict[str, Any] = stored("parameters")
+    """The call's keywords."""
+    contents: dict[str, Any] = stored("contents")
+    """What is too large to print: an array, or digests of which two jobs must share one."""
+
+    def differences(self, other: "Identity", but_for: Collection[str] = ()) -> list[str]:
+        """The names of the inputs that differ."""
+        ours, theirs = self.parameters | self.contents, other.parameters | other.contents
+        return [
+            name
+            for name in ours | theirs
+            if name not in but_for
+            and not _same(ours.get(name), theirs.get(name), name in self.contents)
+        ]
+
+
+def _same(ours: Any, theirs: Any, is_content: bool) -> bool:
+    if is_content and isinstance(ours, tuple):
+        return not set(ours).isdisjoint(digest.removeprefix(FORMER) for digest in theirs or ())
+    if np.shape(ours) != np.shape(theirs):
+        return False
+    if np.asarray(ours).dtype.kind == np.asarray(theirs).dtype.kind == "f":
+        return bool((np.abs(np.subtract(ours, theirs)) <= 1e-12 * np.abs(ours)).all())
+    return bool(np.all(ours == theirs))

@@ -1,0 +1,1 @@
+"""Rays and bundles at given points."""

@@ -1,0 +1,169 @@
+"""Traced ray bundles: their magnifications, the rules that reject them, and their shapes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.lenses.traits import Beams, reference_mu
+
+X_CUT = 1.01
+
+
+def ring_directions(n_rays: int) -> Floats:
+    angles = 2 * np.pi * np.arange(n_rays) / n_rays
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+
+@dataclass(eq=False, repr=False)
+class Bundles:
+    """Traced ray bundles, as `trace_bundles` returns them.
+
+    Below, ``...`` is the leading shape of the centres. With ``shapes=True`` there are also
+    `vertices`, `offsets`, `jacobian`, `kappa`, `gamma1`, `gamma2`, `rotation` and `ellipticity`.
+    The Jacobian is made of the convergence κ, the shear (γ₁, γ₂) and the rotation ω::
+
+        ∂y/∂x = [[1 − κ − γ₁, −γ₂ − ω], [−γ₂ + ω, 1 − κ + γ₁]]
+
+    Attributes
+    ----------
+    mu : ndarray, shape (...)
+        The magnification: the image polygon's area over the source polygon's signed area. It is
+        negative for a mirrored image, and NaN if a point mass is inside the bundle.
+    source : ndarray, shape (..., 2)
+        Where the central ray lands.
+    source_area : ndarray, shape (...)
+        The signed area of the source polygon.
+    nearest : ndarray, shape (...)
+        The least distance from the centre to a lens, each in its own Einstein radii. It is infinite
+        if no lens has an Einstein radius.
+    radius : float
+        The radius of each bundle in the image plane.
+    n_rays : int
+        The number of rays on each ring.
+
+    Examples
+    --------
+    >>> b = rbm.trace_bundles(rbm.PointMasses([0, 0]), [2, 0], shapes=True)
+    >>> round(float(b.mu), 4), round(float(b.nearest), 4)
+    (1.0667, 2.0)
+    >>> round(float(b.gamma1), 4)  # −1/x²
+    -0.25
+    """
+
+    mu: Floats
+    source: Floats
+    source_area: Floats
+    nearest: Floats
+    radius: float
+    n_rays: int
+    _beams: Beams
+    _change: Floats | None
+
+    def accepted(self, x_cut: float = X_CUT) -> NDArray[np.bool_]:
+        """Mark the bundles that a histogram would keep.
+
+        A bundle is kept if its centre is outside `x_cut`, its μ is finite, and it is not
+        demagnified. Demagnified means that μ is below the lens's `mu_empty`, beyond rounding.
+
+        Parameters
+        ----------
+        x_cut : float, default 1.01
+            The least distance from the centre to any lens, in that lens's Einstein radii.
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+
+        Examples
+        --------
+        >>> b = rbm.trace_bundles(rbm.PointMasses([0, 0]), [[1.5, 0], [3, 0]])
+        >>> b.accepted().tolist(), b.accepted(x_cut=2).tolist()
+        ([True, True], [False, True])
+        """
+        outside = self.nearest >= arguments.number("x_cut", x_cut, 0)
+        return outside & np.isfinite(self.mu) & (self.mu >= self._beams.floor)
+
+    def relative_to(self, beam: str) -> Floats:
+        """The magnifications, measured against the full or the empty beam.
+
+        Parameters
+        ----------
+        beam : {"full", "empty"}
+            The full beam passes through the mean density. The empty beam meets no matter.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            `mu` over the lens's `mu_full` or `mu_empty`.
+
+        Examples
+        --------
+        >>> b = rbm.trace_bundles(rbm.Sheet(-0.25), [1, 0])
+        >>> round(float(b.mu), 6), round(float(b.relative_to("empty")), 6)
+        (0.64, 1.0)
+        """
+        return self.mu / reference_mu(beam, self._beams.empty, self._beams.full)
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """`vertices` less `source`, shape (..., n_rays, 2), to full precision however small."""
+        return self.radius * ring_directions(self.n_rays) - self._changes
+
+    @cached_property
+    def vertices(self) -> Floats:
+        """The corners of the source polygon, shape (..., n_rays, 2)."""
+        return self.source[..., None, :] + self.offsets
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """∂y/∂x, shape (..., 2, 2): the linear map that best takes the ring to the polygon."""
+        return np.eye(2) - self._gradient
+
+    @property
+    def kappa(self) -> Floats:
+        """The convergence κ, shape (...)."""
+        return (self._gradient[..., 0, 0] + self._gradient[..., 1, 1]) / 2
+
+    @property
+    def gamma1(self) -> Floats:
+        """The shear γ₁ along the axes, shape (...)."""
+        return (self._gradient[..., 0, 0] - self._gradient[..., 1, 1]) / 2
+
+    @property
+    def gamma2(self) -> Floats:
+        """The shear γ₂ along the diagonals, shape (...)."""
+        return (self._gradient[..., 0, 1] + self._gradient[..., 1, 0]) / 2
+
+    @property
+    def rotation(self) -> Floats:
+        """ω, the Jacobian's antisymmetric part, shape (...). One plane of matter has none."""
+        return (self._gradient[..., 0, 1] - self._gradient[..., 1, 0]) / 2
+
+    @property
+    def ellipticity(self) -> Floats:
+        """(a − b)/(a + b) for the source ellipse's axes a ≥ b, shape (...)."""
+        shear = np.hypot(self.gamma1, self.gamma2)
+        scale = np.hypot(1 - self.kappa, self.rotation)
+        with np.errstate(invalid="ignore"):
+            return np.minimum(shear, scale) / np.maximum(shear, scale)
+
+    @property
+    def _changes(self) -> Floats:
+        if self._change is None:
+            raise AttributeError("these bundles have no shapes; trace them with shapes=True")
+        return self._change
+
+    @cached_property
+    def _gradient(self) -> Floats:
+        """∂α/∂x by least squares, which on a regular ring is a projection."""
+        fit = ring_directions(self.n_rays) * (2 / (self.n_rays * self.radius))
+        return self._changes.swapaxes(-1, -2) @ fit
+
+    def __repr__(self) -> str:
+        return f"Bundles(n={self.mu.size:,}, radius={self.radius:g}, n_rays={self.n_rays})"

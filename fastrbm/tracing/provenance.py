@@ -1,0 +1,53 @@
+"""Where a result came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fastrbm.core.extension import VERSION
+from fastrbm.files.records import Stored, stored
+from fastrbm.lenses.base import Lens, traits_of
+from fastrbm.lenses.traits import reference_mu
+
+
+@dataclass(frozen=True)
+class Run(Stored, tag="Run"):
+    """Where a result came from: one call that traced a lens.
+
+    `Histogram.runs` holds one for each run that was merged, and `MagnificationMap.run` is one.
+
+    Attributes
+    ----------
+    lens : Lens
+        The lens that was traced. Of a `LightCone`, only the recipe is kept.
+    parameters : dict
+        The call's parameters, with the seed if it used one.
+    version : str
+        The version of fastrbm that made the result.
+
+    Examples
+    --------
+    >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+    >>> run = h.runs[0]
+    >>> run.lens, run.parameters["seed"], run.version == rbm.__version__
+    (PointMasses(n=1, total mass 1), 1, True)
+    """
+
+    lens: Lens = stored("lens")
+    parameters: dict[str, Any] = stored("parameters")
+    version: str = stored("version", VERSION)
+
+
+def run_of(lens: Lens, parameters: dict[str, Any]) -> Run:
+    return Run(traits_of(lens).record or lens, parameters)
+
+
+def reference_of(run: Run, beam: str) -> float:
+    """The magnification of the "empty" or the "full" beam, as this result states μ."""
+    return reference_mu(beam, *(run.parameters.get(name, 1.0) for name in ("mu_empty", "mu_full")))
+
+
+def rescaled(run: Run, factor: float) -> Run:
+    beams = {f"mu_{beam}": reference_of(run, beam) * factor for beam in ("empty", "full")}
+    return replace(run, parameters=run.parameters | beams)

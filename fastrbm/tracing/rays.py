@@ -1,0 +1,172 @@
+"""Rays and bundles through a lens, at points that the caller chooses."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.extension import Handle
+from fastrbm.core.memory import require_memory
+from fastrbm.lenses.base import Lens, beams_of, build
+from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.traits import Beams
+from fastrbm.tracing.bundles import Bundles
+
+_NO_SHEET = Beams.of(0, 0)
+
+
+def deflect(
+    lens: Lens, x: ArrayLike, *, threads: int | None = None, solver: str = "auto", tol: float = 1e-9
+) -> Floats:
+    """The deflection α at points of the image plane.
+
+    Parameters
+    ----------
+    lens : Lens
+        Any lens. For a `MultiPlane`, α is x − y, where y is the point that the ray lands on.
+    x : array_like, shape (..., 2)
+        Positions in the image plane, in the lens's unit of length.
+    threads : int, optional
+        By default all that the CPU affinity and ``OMP_NUM_THREADS`` allow.
+    solver : {"auto", "direct", "fmm"}, default "auto"
+        Sum the lenses one by one, or by the fast multipole method. "auto" takes the faster.
+    tol : float, default 1e-9
+        The multipole solver's error in α, as a share of Σ m/d over the lenses. From 1e-13 to 1e-3.
+
+    Returns
+    -------
+    ndarray, shape (..., 2)
+        In the unit of `x`. A ray that hits a point mass gets NaN.
+
+    Examples
+    --------
+    >>> rbm.deflect(rbm.PointMasses([0, 0]), [[2, 0], [3, 4]]).round(6).tolist()  # x/|x|²
+    [[0.5, 0.0], [0.12, 0.16]]
+    """
+    points = arguments.points("x", x)
+    request = Request.checked(solver, tol, threads, points.size // 2)
+    return rays_through(build(lens, request), points, request.threads, False)
+
+
+def trace(
+    lens: Lens, x: ArrayLike, *, threads: int | None = None, solver: str = "auto", tol: float = 1e-9
+) -> Floats:
+    """Trace rays from the image plane to the source plane, by y = x − α(x).
+
+    Parameters
+    ----------
+    lens : Lens
+        Any lens, which gives the deflection α.
+    x : array_like, shape (..., 2)
+        Positions in the image plane, in the lens's unit of length.
+    threads : int, optional
+        By default all that the CPU affinity and ``OMP_NUM_THREADS`` allow.
+    solver : {"auto", "direct", "fmm"}, default "auto"
+        Sum the lenses one by one, or by the fast multipole method. "auto" takes the faster.
+    tol : float, default 1e-9
+        The multipole solver's error in α, as a share of Σ m/d over the lenses. From 1e-13 to 1e-3.
+
+    Returns
+    -------
+    ndarray, shape (..., 2)
+        The source positions y. A ray that hits a point mass gets NaN.
+
+    Examples
+    --------
+    The two images of one source:
+
+    >>> rbm.trace(rbm.PointMasses([0, 0]), [[2, 0], [-0.5, 0]]).round(6).tolist()
+    [[1.5, 0.0], [1.5, 0.0]]
+    """
+    points = arguments.points("x", x)
+    request = Request.checked(solver, tol, threads, points.size // 2)
+    return rays_through(build(lens, request), points, request.threads, True)
+
+
+def trace_bundles(
+    lens: Lens,
+    centres: ArrayLike,
+    *,
+    radius: float = 0.01,
+    n_rays: int = 8,
+    shapes: bool = False,
+    threads: int | None = None,
+    solver: str = "auto",
+    tol: float = 1e-9,
+) -> Bundles:
+    """Trace a bundle of rays around each of some points, to find the magnification there.
+
+    A bundle is a central ray, and a ring of `n_rays` rays at the angles 2πk/`n_rays` around it. The
+    ring is a polygon in the image plane, and lands on a polygon in the source plane. The
+    magnification μ is the area of the first over the signed area of the second.
+
+    Parameters
+    ----------
+    lens : Lens
+        Any lens.
+    centres : array_like, shape (..., 2)
+        The central rays' positions in the image plane.
+    radius : float, default 0.01
+        The radius of each bundle in the image plane, in the lens's unit of length.
+    n_rays : int, default 8
+        The number of rays on each bundle's ring, from 4 to 1,024.
+    shapes : bool, default False
+        Also keep each source polygon, and so the distortion that fits it.
+    threads : int, optional
+        By default all that the CPU affinity and ``OMP_NUM_THREADS`` allow.
+    solver : {"auto", "direct", "fmm"}, default "auto"
+        Sum the lenses one by one, or by the fast multipole method. "auto" takes the faster.
+    tol : float, default 1e-9
+        The multipole solver's error in α, as a share of Σ m/d over the lenses. From 1e-13 to 1e-3.
+
+    Returns
+    -------
+    Bundles
+
+    See Also
+    --------
+    bundle_mph : The histogram of many bundles over a field.
+
+    Examples
+    --------
+    >>> b = rbm.trace_bundles(rbm.PointMasses([0, 0]), [[2, 0], [0, 3]])
+    >>> b.mu.round(4).tolist()  # 1/(1 − 1/x⁴)
+    [1.0667, 1.0125]
+    """
+    points = arguments.points("centres", centres)
+    radius, n_rays = arguments.ring(radius, n_rays)
+    request = Request.checked(solver, tol, threads, points.size // 2, n_rays)
+    native = build(lens, request)
+    return bundles_through(native, points, request.threads, radius, n_rays, shapes, beams_of(lens))
+
+
+def rays_through(lens: Handle, x: Floats, threads: int, to_source: bool) -> Floats:
+    out = np.empty(x.shape)
+    lens.trace_rays(x, out, to_source, threads)
+    return out
+
+
+def bundles_through(
+    lens: Handle,
+    centres: Floats,
+    threads: int,
+    radius: float,
+    n_rays: int,
+    shapes: bool = False,
+    beams: Beams = _NO_SHEET,
+    source_ratios: Floats | None = None,
+) -> Bundles:
+    """With `source_ratios`, the arrays have a leading axis for those sources along a stack."""
+    pairs = centres.shape if source_ratios is None else (len(source_ratios), *centres.shape)
+    shape = pairs[:-1]
+    mu, source, area, nearest = np.empty(shape), np.empty(pairs), np.empty(shape), np.empty(shape)
+    change = None
+    if shapes:
+        require_memory(16 * n_rays * mu.size, f"the shapes of {mu.size:,} bundles")
+        change = np.empty((*shape, n_rays, 2))
+    lens.trace_bundles(
+        centres, radius, n_rays, mu, source, area, nearest, change, source_ratios, threads
+    )
+    return Bundles(mu, source, area, nearest, radius, n_rays, beams, change)
