@@ -59,12 +59,14 @@ def test_fifty_grids_against_map_coordinates(race):
     def peer():
         """Four rays and no centre, the fewest that make a polygon; the splines are ready-made."""
         at, slope = x.T[:, None] + ring[..., None], 0
-        for spline, here, then in zip(splines, lens.levers, [*lens.levers[1:], 0], strict=True):
+        for spline, here, then in zip(
+            splines, lens.distance_ratios, [*lens.distance_ratios[1:], 0], strict=True
+        ):
             cells = at[::-1] + (n - 1) / 2
-            kick = [
+            alpha = [
                 ndimage.map_coordinates(s, cells, mode="grid-wrap", prefilter=False) for s in spline
             ]
-            slope = slope + np.array(kick) / here
+            slope = slope + np.array(alpha) / here
             at = at - (here - then) * slope
         a, b = at[:, 0] - at[:, 2], at[:, 1] - at[:, 3]
         results.append(4e-4 / (a[0] * b[1] - a[1] * b[0]))

@@ -133,7 +133,7 @@ def test_cost_per_ray_with_a_million_stars(race, report, half_width):
     assert cost <= 2 or half_width == 1200
 
 
-def survey(lens, x, solver):
+def histogram(lens, x, solver):
     return rbm.bundle_mph(lens, half_width=x.max(), n_bundles=len(x), seed=1, solver=solver)
 
 
@@ -150,10 +150,10 @@ SHAPES = [*((n, 10**5) for n in SIZES), *((10**5, n) for n in SIZES), (1000, 100
     [
         (rbm.deflect, SHAPES),
         (rbm.trace_bundles, SHAPES),
-        (survey, SHAPES[:4]),
+        (histogram, SHAPES[:4]),
         (shoot, [(2, 99), (6, 99), (20, 99)]),
     ],
-    ids=["deflect", "trace_bundles", "survey", "shoot"],
+    ids=["deflect", "trace_bundles", "histogram", "shoot"],
 )
 def test_auto_is_within_a_fifth_of_the_better_solver(report, job, shapes):
     def seconds(solver):

@@ -27,9 +27,9 @@ if comm.rank == 0:
 def test_two_ranks_against_one(report):
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
-    def seconds(ranks, manner="shared"):
+    def seconds(ranks, mode="shared"):
         return float(
-            subprocess.check_output([mpiexec, "-n", str(ranks), sys.executable, "-c", JOB, manner])
+            subprocess.check_output([mpiexec, "-n", str(ranks), sys.executable, "-c", JOB, mode])
         )
 
     one, two, apart = np.min(

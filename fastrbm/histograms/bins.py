@@ -1,5 +1,6 @@
 """Bin edges."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,18 @@ def bundle_edges(bins: Any, mu_empty: float, peaks_at_empty: bool) -> Floats:
     """
     if np.ndim(bins):
         return arguments.frozen(_given_edges(bins))
-    count = (
-        (121 if peaks_at_empty else 1440)
-        if bins is None
-        else arguments.count("bins", bins, 1, MAX_BINS)
+    count = 121 if peaks_at_empty else 1440
+    count = count if bins is None else arguments.count("bins", bins, 1, MAX_BINS)
+    return arguments.frozen(
+        _default_edges(count, peaks_at_empty) * (mu_empty if peaks_at_empty else 1)
     )
+
+
+@lru_cache(maxsize=4)
+def _default_edges(count: int, peaks_at_empty: bool) -> Floats:
     if peaks_at_empty:
-        return arguments.frozen(
-            mu_empty * (1 + np.array([0, *np.geomspace(1e4, 1e-8, count)[::-1]]))
-        )
-    return arguments.frozen(np.exp(1e-3 * np.sinh(np.linspace(-8.25, 9.75, count + 1))))
+        return 1 + np.array([0, *np.geomspace(1e4, 1e-8, count)[::-1]])
+    return np.exp(1e-3 * np.sinh(np.linspace(-8.25, 9.75, count + 1)))
 
 
 def pixel_edges(bins: Any) -> Floats:

@@ -63,12 +63,12 @@ class BundleJob:
         imposed = plan["solvers"] if plan else None
         # A plan of 0.1.0 has only the layout, which tells what CPU its solvers were chosen for.
         for isa in (None, *TREE_COSTS):
-            request = replace(self.request, imposed=imposed, isa=isa, chosen=[])
+            request = replace(self.request, imposed=imposed, isa=isa)
             self.native = build(self.lens, request)
             layout = self.native.layout(self.rules.n_rays)
             if plan is None or layout == plan["layout"]:
                 self.block_size = layout[0]
-                return {"solvers": tuple(request.chosen), "layout": layout}
+                return {"solvers": request.chosen, "layout": layout}
         raise ValueError('the checkpoint was begun with another solver; give solver="auto"')
 
     def trace_and_bin(self, blocks: range) -> list[Tally]:

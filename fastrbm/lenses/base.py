@@ -203,7 +203,7 @@ def checked_lens(lens: Any) -> Lens:
 
 
 def build(lens: Lens, request: Request) -> Handle:
-    return checked_lens(lens)._build(request)
+    return (lens if isinstance(lens, Lens) else checked_lens(lens))._build(request)
 
 
 def traits_of(lens: Lens) -> Traits:

@@ -50,7 +50,7 @@ class Origin(Stored, tag="Origin"):
     @classmethod
     def of(cls, *inputs: Any, seed: int | None = None, drawn: bool = False) -> "Origin":
         common = digest_of_inputs(*inputs)
-        return cls(*(digest_of_inputs(common, s) for s in (seed, None if drawn else seed)))
+        return cls(f"{common} {seed}", f"{common} {None if drawn else seed}")
 
     def __add__(self, other: "Origin") -> "Origin":
         return Origin(

@@ -50,7 +50,7 @@ class MassGrid(Lens, tag="MassGrid"):
 
     Examples
     --------
-    From afar, the clump κ = 0.1 exp(−r²) is a point mass of 0.1:
+    From afar, the Gaussian κ = 0.1 exp(−r²) is a point mass of 0.1:
 
     >>> x = np.linspace(-3.9, 3.9, 40)
     >>> lens = rbm.MassGrid(0.1 * np.exp(-(x**2) - x[:, None] ** 2), half_width=4)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Container, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from fastrbm.core import arguments, extension
@@ -34,7 +34,7 @@ class Request:
     """The solver of each ensemble in turn, if another rank or an earlier run has chosen them."""
     isa: str | None = None
     """The instruction set to choose for, if not this CPU's."""
-    chosen: list[str] = field(default_factory=list)
+    chosen: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -67,7 +67,7 @@ class Request:
         elif solver == "auto":
             few = work < 25 and self.job != "map"
             solver = "direct" if few or work <= self._tree_cost(n_lenses, built, limited) else "fmm"
-        self.chosen.append(solver)
+        self.chosen += (solver,)
         return self.tol if solver == "fmm" else 0.0
 
     def _tree_cost(self, n_lenses: int, built: Container[float], limited: bool) -> float:

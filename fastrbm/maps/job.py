@@ -53,7 +53,7 @@ class MapJob:
 
     def start(self, plan: dict[str, Any] | None) -> dict[str, Any]:
         """Unlike CPUs could round their way to different tiles, so those are part of the plan."""
-        request = replace(self.request, imposed=plan["solvers"] if plan else None, chosen=[])
+        request = replace(self.request, imposed=plan["solvers"] if plan else None)
         method, grid, threads = self.method, self.grid, request.threads
         bounds = traits_of(self.lens).bounds(np.abs(grid.extent).max())
         bounds.smooth_jacobian()
@@ -61,7 +61,7 @@ class MapJob:
         if plan is None:
             region = self.region or find_region(self.native, bounds, grid, threads)
             tiler = Tiler(self.native, bounds, grid, region, method.origin, method.step, threads)
-            plan = {"solvers": tuple(request.chosen), "region": region}
+            plan = {"solvers": request.chosen, "region": region}
             plan["tiles"] = tiler.tiles(method.finest_tile)
         self.tiling = Tiling(method.origin, method.step, plan["region"], plan["tiles"])
         self.count = self.tiling.count

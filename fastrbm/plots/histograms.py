@@ -33,8 +33,8 @@ def draw_histogram(
         return ax
     filled = height > 0
     middles = np.sqrt(edges[:-1] * edges[1:])[filled]
-    outline = np.repeat(np.where(filled, height, np.nan), 2)
-    (line,) = ax.plot(np.repeat(edges, 2)[1:-1], outline, **style)
+    steps = np.repeat(np.where(filled, height, np.nan), 2)
+    (line,) = ax.plot(np.repeat(edges, 2)[1:-1], steps, **style)
     low = np.maximum(height - error, height / 10)
     ax.vlines(middles, low[filled], (height + error)[filled], color=line.get_color(), linewidth=0.8)
     if origin is None:

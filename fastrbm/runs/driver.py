@@ -149,7 +149,8 @@ class Driver:
                     began = time.perf_counter()
                     if share:
                         yield share
-                    steps.took(self.ranks.from_each(time.perf_counter() - began)[:, 0])
+                    if done < end:
+                        steps.took(self.ranks.from_each(time.perf_counter() - began)[:, 0])
                     n_traced = self._state.stages_done * job.count + self._traced(job, done)
                     self._advance(self._sums_now(job), blocks_done=done, n_traced=n_traced)
                 show(self._traced(job, done))
@@ -159,9 +160,10 @@ class Driver:
 
     def _advance(self, sums: Callable[[], Any] | None, /, **progress: Any) -> None:
         """Moves every rank on together. `sums` gives those to save; None, that they are spoilt."""
-        with nullcontext() if self._path is None else signals_deferred():
-            if self._path is not None:
-                self.ranks.synchronise()
+        if self._path is None and not self._staged:
+            return
+        with signals_deferred():
+            self.ranks.synchronise()
             self._state, self._unsaved = replace(self._state, **progress), sums
 
     def save(self) -> None:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Steps:
     def next(self, start: int, end: int) -> tuple[range, int]:
         """This rank's share of the step from block `start`, and where the whole step stops."""
         stop = min(start + self._each * self._ranks.size, end)
-        self._cuts = [start + round(f * (stop - start)) for f in (0, *self._speeds.cumsum())]
+        self._cuts = [start + round(f * (stop - start)) for f in (0, *accumulate(self._speeds))]
         return range(*self._cuts[self._ranks.rank : self._ranks.rank + 2]), stop
 
     def took(self, seconds: Floats) -> None:

@@ -89,11 +89,15 @@ def test_offsets_carried_through_planes_match_the_polygon_in_extended_precision(
     planes = [(z, rbm.random_field(4, half_width=8, seed=z)) for z in (1, 2, 3)]
 
     def source_of(x):
-        kicks = []
+        deflections = []
         for z, lens in planes:
-            here = x - sum(mpmath.mpf(z - w) * 4 / (z * (4 - w)) * kick for w, kick in kicks)
-            kicks.append((z, here - reference.through_points(lens.positions, lens.masses)(here)))
-        return x - sum(kick for _, kick in kicks)
+            here = x - sum(
+                mpmath.mpf(z - w) * 4 / (z * (4 - w)) * alpha for w, alpha in deflections
+            )
+            deflections.append(
+                (z, here - reference.through_points(lens.positions, lens.masses)(here))
+            )
+        return x - sum(alpha for _, alpha in deflections)
 
     b = rbm.trace_bundles(
         rbm.MultiPlane(planes, z_source=4, distances=euclid), X[:15], radius=radius, solver=solver
