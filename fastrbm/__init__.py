@@ -18,6 +18,7 @@ from fastrbm.cones.gadget import read_snapshots
 from fastrbm.cones.mph import cone_mph
 from fastrbm.cones.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
+from fastrbm.core.accuracy import AccuracyWarning
 from fastrbm.core.installation import build_info, get_include
 from fastrbm.fields.microlensing import microlensing_field
 from fastrbm.fields.uniform import random_field, star_field
@@ -43,6 +44,7 @@ from fastrbm.tracing.rays import deflect, trace, trace_bundles
 __all__ = [
     "NFW",
     "SIS",
+    "AccuracyWarning",
     "Bundles",
     "ConeHistograms",
     "CustomLens",

@@ -17,7 +17,9 @@ def public_names():
         for name in module.__all__:
             if callable(item := getattr(module, name)):
                 yield name, item
-                for member in dir(item) if inspect.isclass(item) else ():
+                for member in (
+                    dir(item) if inspect.isclass(item) and item is not rbm.AccuracyWarning else ()
+                ):
                     own = inspect.getattr_static(item, member)
                     own = getattr(own, "__func__", own)
                     if member[0] != "_" and (inspect.isfunction(own) or hasattr(own, "__get__")):

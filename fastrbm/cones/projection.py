@@ -1,6 +1,5 @@
 """From particles to a smoothed surface density for each slab."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from fastrbm.cones.boxes import Snapshot, mean_density
 from fastrbm.cones.slabs import Copy
 from fastrbm.core import arguments, extension
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 
 
@@ -38,10 +38,9 @@ def project(
             raise ValueError(f"{snapshot.name}: {error}") from None
     ratio = total / (mean_density(snapshot.cosmology) * snapshot.box_size**3)
     if abs(ratio - 1) > 0.02:
-        warnings.warn(
+        warn(
             f"the mean density of {snapshot.name} is {ratio:.4g} times Ωm ρcrit; "
-            "check its units, and that no kind of particle is missing",
-            stacklevel=2,
+            "check its units, and that no kind of particle is missing"
         )
 
 

@@ -46,6 +46,8 @@ class Origin(Stored, tag="Origin"):
     inputs: str = stored("inputs")
     chosen: str = stored("chosen")
     """The same, but without any seed that the user left to chance."""
+    geometries: tuple[tuple[float, ...], ...] = stored("geometries", ())
+    """z_lens, z_source, D_d in Mpc and D_ds/D_s, for each `Geometry` that made a part of it."""
 
     @classmethod
     def of(cls, *inputs: Any, seed: int | None = None, drawn: bool = False) -> "Origin":
@@ -54,5 +56,7 @@ class Origin(Stored, tag="Origin"):
 
     def __add__(self, other: "Origin") -> "Origin":
         return Origin(
-            digest_of_inputs(self.inputs, other.inputs), digest_of_inputs(self.chosen, other.chosen)
+            digest_of_inputs(self.inputs, other.inputs),
+            digest_of_inputs(self.chosen, other.chosen),
+            tuple(dict.fromkeys(self.geometries + other.geometries)),
         )

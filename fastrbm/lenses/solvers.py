@@ -1,12 +1,12 @@
 """The choice between the direct sum and the multipole tree."""
 
 import math
-import warnings
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fastrbm.core import arguments, extension
+from fastrbm.core.accuracy import warn
 
 SOLVERS = ("auto", "direct", "fmm")
 
@@ -60,10 +60,7 @@ class Request:
         if self.imposed is not None:
             solver = self.imposed[len(self.chosen)]
             if self.solver not in ("auto", solver):
-                warnings.warn(
-                    f'the checkpoint began with solver="{solver}", and goes on with that',
-                    stacklevel=2,
-                )
+                warn(f'the checkpoint began with solver="{solver}", and goes on with that')
         elif solver == "auto":
             few = work < 25 and self.job != "map"
             solver = "direct" if few or work <= self._tree_cost(n_lenses, built, limited) else "fmm"

@@ -3,12 +3,12 @@
 The paper's Figure 5 shows why it is not the map's own rectangle.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 from fastrbm.core.extension import Handle
 from fastrbm.core.pixels import Extent, Grid
@@ -30,10 +30,9 @@ def find_region(lens: Handle, bounds: Bounds, grid: Grid, threads: int) -> Exten
     """Starts from a box that surely holds every image, and shrinks it around those that count."""
     outside = np.linalg.eigvalsh(bounds.smooth_jacobian())
     if (outside * (outside - bounds.bare_kappa) < 0).any():
-        warnings.warn(
+        warn(
             "the disc of stars as a whole makes images beyond its rim, and this map includes them; "
-            "for an endless field use microlensing_field (--kappa), or a region inside the disc",
-            stacklevel=5,
+            "for an endless field use microlensing_field (--kappa), or a region inside the disc"
         )
     low, high = _enclosing_box(bounds, grid)
     while True:

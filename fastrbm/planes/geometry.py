@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -343,9 +344,11 @@ class Geometry:
 
     def _made(self, lens: L, *given: Any) -> L:
         inputs = [None if x is None else require("astropy.units").Quantity(x) for x in given]
-        setting = self.z_lens, self._mpc_per_arcsec, float(self.critical_density.value)
+        ratio = float(self.d_lens_source / self.d_source)
+        geometry = self.z_lens, self.z_source, float(self.d_lens.value), ratio
         expansion = float(self.cosmology.H(self.z_lens).value)
-        return made_from(Origin.of(type(lens).__name__, setting, expansion, inputs), lens)
+        origin = Origin.of(type(lens).__name__, geometry, expansion, inputs)
+        return made_from(replace(origin, geometries=(geometry,)), lens)
 
     @property
     def _mpc_per_arcsec(self) -> float:

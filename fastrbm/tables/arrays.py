@@ -1,12 +1,12 @@
 """Tables that carry their own structure: NumPy's .npy, FITS and ECSV."""
 
 import io
-import warnings
 from typing import Any
 
 import numpy as np
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 from fastrbm.core.installation import require
 from fastrbm.tables.columns import ROLES, Choice, TableError, pick
@@ -40,9 +40,8 @@ def read_astropy(source: bytes | str, choice: Choice) -> Floats:
     if x != y:
         raise TableError(f"x is in {x} and y in {y}; give both in one unit")
     if mass and mass[0] is not None and mass[0].is_equivalent("kg"):
-        warnings.warn(
-            f"the masses are in {mass[0]}, but are read as squared Einstein radii in the unit of x",
-            stacklevel=4,
+        warn(
+            f"the masses are in {mass[0]}, but are read as squared Einstein radii in the unit of x"
         )
     return _stacked([np.ma.asarray(column.data) for column in columns])
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.lenses.points import PointMasses
 from fastrbm.tables.arrays import read_astropy, read_npy
@@ -66,7 +66,7 @@ def read_lenses(
         where = "" if error.line is None else f", line {error.line}"
         raise ValueError(f"{path}{where}: {error}") from error.__cause__
     if not len(table):
-        warnings.warn(f"{path} has no rows, so there are no lenses", stacklevel=2)
+        warn(f"{path} has no rows, so there are no lenses")
     return PointMasses(table[:, :2], table[:, 2] if table.shape[1] == 3 else 1.0)
 
 
