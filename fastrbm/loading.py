@@ -15,6 +15,7 @@ from fastrbm.files.hdf5 import read_hdf5
 from fastrbm.files.records import restored
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.mph import bundle_mph
+from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
 from fastrbm.lenses.base import Sum
 from fastrbm.lenses.custom import CustomLens
@@ -38,7 +39,7 @@ from fastrbm.tracing.rays import deflect, trace, trace_bundles
 STORED_CLASSES = (
     *(PointMasses, Plummer, SIS, NFW, Hole, MassGrid, Sheet, Shear, CustomLens, Sum, Repeated),
     *(MultiPlane, LightCone, ConeRecord, Origin),
-    *(Histogram, Tally, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
+    *(Histogram, Tally, Quantiles, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
 )
 
 

@@ -1,17 +1,81 @@
+"""Each example runs without a warning, and prints a value that is known by other means."""
+
+import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
+from numpy.testing import assert_allclose
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+import fastrbm as rbm
+
+FOLDER = Path(__file__).parents[1] / "examples"
 
 
-@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
-def test_example_runs_and_reports_numbers(script, tmp_path, monkeypatch, capsys):
+def numbers(line):
+    return [float(word) for word in re.findall(r"(?<![\w.])[-+]?\d+\.?\d*(?:e-\d+)?", line)]
+
+
+def bright_images(half_width):
+    """1/μ = 1 − γ² on a grid over the five lenses, where bundles are kept."""
+    x, y, mass = np.loadtxt(FOLDER / "lenses.csv", delimiter=",", skiprows=1).T
+    axis = half_width * (np.arange(600) + 0.5 - 300) / 300
+    offsets = (axis + 1j * axis[:, None])[..., None] - (x + 1j * y)
+    area = 1 - np.abs((mass / offsets**2).sum(-1)) ** 2
+    return area[(area > 0) & (np.abs(offsets) >= 1.01 * mass**0.5).all(-1)]
+
+
+def aperture(lines, _):
+    corners = np.hypot(50, 50) * np.hypot(1950, 1950) / np.hypot(50, 1950) ** 2
+    expected = [250_000 / 2000**2 * np.log(corners), 0]
+    assert_allclose([numbers(line)[-1] for line in lines], expected, atol=0.04)
+
+
+def histogram(lines, _):
+    assert numbers(lines[0])[0] == pytest.approx(1 / bright_images(10).mean(), abs=5e-4)
+
+
+def microlensing(lines, names):
+    x = np.random.default_rng(1).uniform(-1, 1, (10**6, 2)) * [90, 20]
+    on_map = (np.abs(rbm.trace(names["lens"], x)) < 5).all(1)
+    assert_allclose(numbers(lines[0]), [on_map.mean() * 90 * 20 / 25, 5], rtol=0.02)
+
+
+def planes(lines, names):
+    stack = rbm.MultiPlane(names["planes"], z_source=2, cosmology=names["Planck18"])
+    jacobian = (rbm.trace(stack, 0.01 * np.eye(2)) - rbm.trace(stack, -0.01 * np.eye(2))).T / 0.02
+    expected = [2, 1 / np.linalg.det(jacobian), (jacobian[1, 0] - jacobian[0, 1]) / 2]
+    assert_allclose([numbers(lines[0]), numbers(lines[-1])], [[0.2, 1, 0], expected], atol=6e-4)
+
+
+def shapes(lines, _):
+    x = np.array([10, 3, 1.5, 1.1])
+    expected = np.transpose([x, x**4 / (x**4 - 1), -(x**-2), x**-2])
+    assert_allclose(list(map(numbers, lines)), expected, rtol=1e-3)
+
+
+def supernovae(lines, names):
+    cone = rbm.LightCone(names["snapshots"], z_source=[0.5, 1, 1.5], n_grid=128, seed=1)
+    x = np.random.default_rng(1).uniform(-1, 1, (20_000, 2)) * cone.recipe["half_width"]
+    kappa = rbm.trace_bundles(cone, x, shapes=True).kappa
+    assert numbers(lines[2])[2] == pytest.approx(5 / np.log(10) * kappa.std(), rel=0.04)
+
+
+def three_methods(lines, _):
+    limits, bundles, rays, polygons = (numbers(line) for line in lines[:4])
+    area = bright_images(10.4)
+    expected = [area[area < 1 / mu].sum() / area.sum() for mu in limits[:6]]
+    assert_allclose(bundles[:6], expected, rtol=0.06)
+    assert_allclose(polygons[3:9], rays[3:9], rtol=0.1)
+
+
+@pytest.mark.parametrize("script", sorted(FOLDER.glob("*.py")), ids=lambda path: path.stem)
+def test_example_prints_the_right_values(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(script), run_name="__main__")
+    names = runpy.run_path(str(script), run_name="__main__")
     pyplot.close("all")
     printed = capsys.readouterr().out
-    assert any(character.isdigit() for character in printed)
     assert "nan" not in printed
+    globals()[script.stem](printed.splitlines(), names)

@@ -5,6 +5,7 @@
 #include "team.h"
 #include "tracing/tracer.h"
 #include "types/histogram.h"
+#include "types/quantiles.h"
 
 typedef struct rbm_tally_plan {
     rbm_field field;
@@ -15,12 +16,20 @@ typedef struct rbm_tally_plan {
     const double *source_ratios;
 } rbm_tally_plan;
 
+/* For each source, the fine bins that are not empty: how many, and [RBM_KEYS] of each array. */
+typedef struct rbm_fine_counts {
+    int64_t *sizes;
+    int32_t *keys;
+    uint32_t *counts;
+} rbm_fine_counts;
+
 /* How many bundles are put in order before they are cut into blocks, or 0. */
 int64_t rbm_tally_span(const rbm_lens *lens);
 
 /* Fills one row for each source of each of `n_blocks` blocks of rbm_task_size bundles, from
- * `first_block` on. */
+ * `first_block` on. Those are fewer than 2^32 bundles in all. */
 rbm_status rbm_tally_bundles(const rbm_lens *lens, const rbm_tally_plan *plan, int64_t first_block,
-                             int64_t n_blocks, double *rows, const rbm_team *team);
+                             int64_t n_blocks, double *rows, const rbm_fine_counts *fine,
+                             const rbm_team *team);
 
 #endif

@@ -4,16 +4,19 @@
 
 #include "types/bins.h"
 #include "types/histogram.h"
+#include "types/quantiles.h"
 #include "types/rays.h"
 
 /* clang-format off */
 #define RBM_BUNDLE_KERNELS(X) \
     /* areas.h */ \
     X(void, measure, (const rbm_ring *, const rbm_bundles *, const rbm_measures *)) \
+    X(void, measure_kappa, (const rbm_ring *, const rbm_bundles *, double *kappa)) \
     /* sampling.h */ \
     X(void, draw, (const rbm_field *, int64_t first, int64_t count, double *x, double *y)) \
     /* tally.h */ \
-    X(void, tally, (const rbm_rules *, const rbm_bins *, int64_t, const rbm_measures *, double *))
+    X(void, tally, (const rbm_rules *, const rbm_bins *, const rbm_ring *, const rbm_bundles *, \
+                    const rbm_measures *, int64_t count, double *row, rbm_fine_bins *))
 /* clang-format on */
 
 #endif

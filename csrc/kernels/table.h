@@ -2,6 +2,8 @@
 #include "kernels/kernels.h"
 #include "kernels/vector.h"
 
+#include "kernels/logarithm.h"
+
 #include "kernels/lenses/linear.h"
 #include "kernels/lenses/moments.h"
 #include "kernels/lenses/points.h"

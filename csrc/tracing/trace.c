@@ -2,12 +2,13 @@
 
 #include "allocate.h"
 #include "float_mode.h"
+#include "kernels/kernels.h"
 #include "tracing/stream.h"
 
 typedef struct {
     rbm_stream stream;
     const double *points;
-    double *alpha;
+    double *alpha, *kappa;
     rbm_bundle_results results;
 } job;
 
@@ -33,7 +34,7 @@ static void write_batch(const rbm_stream *stream, const rbm_batch *batch, int64_
                         int64_t count, const rbm_point *order) {
     const job *self = (const job *)stream;
     const rbm_rays rays = batch->bundles.centres;
-    double *alpha = self->alpha, *source = self->results.source;
+    double *alpha = self->alpha, *source = self->results.source, kappa[RBM_PACKET] = {0};
     for (int64_t i = 0; i < count; i++) {
         int64_t to = batch->source * stream->count + (order ? order[i].index : first + i);
         if (alpha) {
@@ -46,6 +47,12 @@ static void write_batch(const rbm_stream *stream, const rbm_batch *batch, int64_
         }
         if (self->stream.tracer.n_rays)
             write_bundle(self, batch, i, to);
+        if (self->kappa && i % RBM_PACKET == 0) {
+            const rbm_bundles packet = rbm_bundles_part(&batch->bundles, i, RBM_PACKET);
+            stream->tracer.lens->kernels->measure_kappa(&stream->tracer.ring, &packet, kappa);
+        }
+        if (self->kappa)
+            self->kappa[to] = kappa[i % RBM_PACKET];
     }
 }
 
@@ -89,11 +96,13 @@ static rbm_status trace_bundles(job *self, const rbm_lens *lens, int64_t count, 
 
 rbm_status rbm_trace_bundles(const rbm_lens *lens, int64_t n_sources, const double *source_ratios,
                              int64_t count, const double *centres, double radius, int64_t n_rays,
-                             const rbm_bundle_results *results, const rbm_team *team) {
+                             const rbm_bundle_results *results, double *kappa,
+                             const rbm_team *team) {
     if (!results)
         return RBM_ERROR_ARGUMENT;
     job self = {.stream = {.n_sources = n_sources, .source_ratios = source_ratios},
                 .points = centres,
+                .kappa = kappa,
                 .results = *results};
     RBM_RETURN_IN_DEFAULT_MODE(trace_bundles(&self, lens, count, radius, n_rays, team));
 }
@@ -109,7 +118,7 @@ rbm_status rbm_lens_trace(const rbm_lens *lens, int64_t count, const double *x, 
 rbm_status rbm_lens_trace_bundles(const rbm_lens *lens, int64_t count, const double *centres,
                                   double radius, int64_t n_rays,
                                   const rbm_bundle_results *results) {
-    return rbm_trace_bundles(lens, 0, NULL, count, centres, radius, n_rays, results, NULL);
+    return rbm_trace_bundles(lens, 0, NULL, count, centres, radius, n_rays, results, NULL, NULL);
 }
 
 rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_sources,
@@ -119,5 +128,5 @@ rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_sources,
     if (n_sources < 1)
         return RBM_ERROR_ARGUMENT;
     return rbm_trace_bundles(planes, n_sources, source_ratios, count, centres, radius, n_rays,
-                             results, NULL);
+                             results, NULL, NULL);
 }

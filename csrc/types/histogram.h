@@ -13,8 +13,10 @@ typedef struct rbm_field {
 
 typedef struct rbm_rules {
     double x_cut;
-    double mu_empty, mu_floor; /* A mu below the floor is demagnified. One a rounding below mu_empty
-                                  counts as that. */
+    /* A mu that is a rounding below mu_empty counts as that. One further below is demagnified,
+     * unless it is that of a minimum and not below the floor. */
+    double mu_empty, mu_floor;
+    double origin; /* of the fine bins */
     int by_area;
     int64_t n_bins;
     const double *edges;
@@ -30,6 +32,9 @@ enum {
     RBM_ROW_SCATTER, /* the weighted sum of squared deviations from the mean */
     RBM_ROW_MIN,
     RBM_ROW_MAX,
+    RBM_ROW_LOG_MEAN, /* the same two moments of ln mu */
+    RBM_ROW_LOG_SCATTER,
+    RBM_ROW_FAINT_FLUX, /* the sum of nearest^-4: a point mass's second image against its first */
     RBM_ROW_BINS,       /* then the underflow, each bin, and the overflow, */
     RBM_ROW_PER_BIN = 3 /* each as a count, a sum of weights and a sum of their squares */
 };

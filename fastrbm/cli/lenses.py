@@ -6,6 +6,7 @@ from pathlib import Path
 import fastrbm as rbm
 from fastrbm.cli.options import Parser, count, given
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.pixels import Grid
 from fastrbm.fields.mass_functions import NAMED, MassFunction
 from fastrbm.fields.uniform import radius_to_cover
@@ -74,6 +75,8 @@ def _masses(text: str) -> float | str:
 
 def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
     """The same lens on every rank. Afterwards `options.seed` is set, and the same on all too."""
+    if options.lenses and options.seed is not None and (for_map or options.sampling == "grid"):
+        warn("--seed has no effect, since nothing here is drawn at random; leave it out")
     # The same command must draw the same random lenses as the run that it resumes.
     saved = None if options.ranks.rank else read_checkpoint(options.checkpoint, ())
     options.seed = options.ranks.seed(options.seed, saved.seed if saved else None)

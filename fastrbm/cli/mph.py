@@ -24,5 +24,6 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     check_delivery(rbm.Histogram, [options.lenses], options)
     how, lens = shared.computing(options), lens_from(options, for_map=False)
-    names = "half_width centre n_bundles radius n_rays x_cut max_error bins weight sampling seed"
+    names = "half_width centre n_bundles radius n_rays x_cut max_error bins weight sampling"
+    names += " seed" * (options.sampling != "grid")
     deliver(rbm.bundle_mph(lens, **given(options, names), **how), options)

@@ -50,7 +50,9 @@ def count(text: str) -> int:
     """A whole number, which may be typed as 1e6."""
     try:
         value = Decimal(text)
-        if value.is_finite() and abs(value) < 10**30 and value == int(value):
+        if value.is_finite() and value.adjusted() >= 100:
+            raise argparse.ArgumentTypeError(f"{text!r} is too large")
+        if value.is_finite() and value == int(value):
             return int(value)
     except (InvalidOperation, ArithmeticError):
         pass

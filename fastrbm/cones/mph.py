@@ -15,9 +15,11 @@ from fastrbm.core import arguments
 from fastrbm.core.arguments import PathLike
 from fastrbm.histograms.bins import bundle_edges
 from fastrbm.histograms.field import Field, Rules
-from fastrbm.histograms.histogram import Histogram
+from fastrbm.histograms.histogram import Histogram, tally_of
 from fastrbm.histograms.job import BundleJob
+from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
+from fastrbm.histograms.validity import check_flux
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.solvers import Request
 from fastrbm.planes.stack import beams_at
@@ -25,7 +27,11 @@ from fastrbm.runs.driver import driving
 from fastrbm.runs.identity import Identity
 from fastrbm.tracing.provenance import Run
 
-_STORED = ConeHistograms, Histogram, Tally, Run, ConeRecord, Origin
+_STORED = ConeHistograms, Histogram, Tally, Quantiles, Run, ConeRecord, Origin
+_EVERY_IMAGE = (
+    'magnification_map(microlensing_field(...), method="polygons").mph() counts every image of '
+    "compact objects, at an optical depth of about that share"
+)
 
 
 def cone_mph(
@@ -146,13 +152,15 @@ def cone_mph(
             job = settings.identity(method="cones", n_cones=n_cones, **given | dict.fromkeys(unset))
             return replace(job, contents=job.contents | {"bins": edges})
 
-        def one_cone(seed: int) -> ConeHistograms:
-            cone = cone_of(settings, seed, request.threads, driver.ranks)
+        def one_cone(own_seed: int) -> ConeHistograms:
+            cone = cone_of(settings, own_seed, request.threads, driver.ranks)
             size = vars(field) | vars(rules) | {name: cone.recipe[name] for name in unset}
-            own_field = Field.checked(size["half_width"], 0, n_bundles, "random", seed)
+            own_field = Field.checked(size["half_width"], 0, n_bundles, "random", own_seed)
             own_rules = replace(rules, radius=size["radius"])
             sources = cone.source_ratios, beams_at(cone, cone.source_ratios)
-            bundles = BundleJob(cone, own_field, own_rules, bins, request, sources)
+            bundles = BundleJob(
+                cone, own_field, own_rules, bins, request, sources, own_seed == seed
+            )
             for blocks in driver.blocks(bundles):
                 bundles.add(bundles.trace_and_bin(blocks))
             redshifts = cone.recipe["z_source"]
@@ -160,4 +168,7 @@ def cone_mph(
             return ConeHistograms(redshifts, tuple(histograms))
 
         later = np.random.SeedSequence(seed).generate_state(n_cones - 1, np.uint64)
-        return driver.total(one_cone, [seed, *(later >> np.uint64(11)).tolist()], identity)
+        result = driver.total(one_cone, [seed, *(later >> np.uint64(11)).tolist()], identity)
+        where = f"at z = {result.z_source[-1]:g}, "
+        check_flux(tally_of(result.histograms[-1]), rules.x_cut, True, where, _EVERY_IMAGE)
+        return result

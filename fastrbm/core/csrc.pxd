@@ -1,6 +1,6 @@
 """The parts of the C core that the wrapper calls."""
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 
 cdef extern from "fastrbm.h" nogil:
@@ -73,7 +73,7 @@ cdef extern from "tracing/trace.h" nogil:
     rbm_status rbm_trace_bundles(
         const rbm_lens *lens, int64_t n_sources, const double *source_ratios, int64_t count,
         const double *centres, double radius, int64_t n_rays, const rbm_bundle_results *results,
-        const rbm_team *team)
+        double *kappa, const rbm_team *team)
 
 
 cdef extern from "histograms/tally.h" nogil:
@@ -84,7 +84,7 @@ cdef extern from "histograms/tally.h" nogil:
         uint64_t seed
 
     ctypedef struct rbm_rules:
-        double x_cut, mu_empty, mu_floor
+        double x_cut, mu_empty, mu_floor, origin
         int by_area
         int64_t n_bins
         const double *edges
@@ -96,11 +96,16 @@ cdef extern from "histograms/tally.h" nogil:
         int64_t n_rays, n_sources
         const double *source_ratios
 
+    ctypedef struct rbm_fine_counts:
+        int64_t *sizes
+        int32_t *keys
+        uint32_t *counts
+
     int64_t rbm_task_size(const rbm_lens *lens, int64_t n_rays)
     int64_t rbm_tally_span(const rbm_lens *lens)
     rbm_status rbm_tally_bundles(
         const rbm_lens *lens, const rbm_tally_plan *plan, int64_t first_block, int64_t n_blocks,
-        double *rows, const rbm_team *team)
+        double *rows, const rbm_fine_counts *fine, const rbm_team *team)
 
 
 cdef extern from "maps/map.h" nogil:

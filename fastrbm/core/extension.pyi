@@ -40,6 +40,7 @@ class Handle:
         source_area: _Floats,
         nearest: _Floats,
         change: _Floats | None,
+        kappa: _Floats | None,
         source_ratios: _Floats | None,
         threads: int,
     ) -> None: ...
@@ -51,10 +52,11 @@ class Handle:
         n_rays: int,
         x_cut: float,
         by_area: bool,
-        sources: list[tuple[float, float, _Floats]],
+        sources: list[tuple[float, float, float, _Floats]],
         source_ratios: _Floats | None,
         first_block: int,
         rows: _Floats,
+        fine: tuple[NDArray[Any], ...],
         threads: int,
     ) -> None: ...
     def map_polygons(

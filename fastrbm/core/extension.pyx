@@ -9,7 +9,7 @@ from cpython.exc cimport PyErr_Occurred
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from cython.parallel cimport prange, threadid
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
 from fastrbm.core.csrc cimport *
@@ -90,7 +90,7 @@ cdef class Handle:
 
     def trace_bundles(
         self, centres, double radius, int n_rays, mu, source, source_area, nearest, change,
-        source_ratios, int threads,
+        kappa, source_ratios, int threads,
     ):
         cdef OpenMPTeam team
         cdef rbm_status status
@@ -98,11 +98,12 @@ cdef class Handle:
         cdef int64_t n_sources = 0 if source_ratios is None else len(source_ratios)
         cdef double *ratios = data(source_ratios)
         cdef double *points = data(centres)
+        cdef double *convergence = data(kappa)
         cdef rbm_bundle_results results = rbm_bundle_results(
             data(mu), data(source), data(source_area), data(nearest), data(change))
         with nogil:
             status = rbm_trace_bundles(
-                self.lens, n_sources, ratios, count, points, radius, n_rays, &results,
+                self.lens, n_sources, ratios, count, points, radius, n_rays, &results, convergence,
                 self.init_team(&team, threads))
         check(status, "centres")
 
@@ -111,17 +112,23 @@ cdef class Handle:
 
     def tally_bundles(
         self, dict field, double radius, int n_rays, double x_cut, bint by_area, list sources,
-        source_ratios, int64_t first_block, rows, int threads,
+        source_ratios, int64_t first_block, rows, fine, int threads,
     ):
-        """Fills `rows`, [block][source]. Each of `sources` is (mu_empty, mu_floor, edges)."""
+        """Fills `rows`, [block][source]. Each of `sources` is (mu_empty, mu_floor, origin, edges).
+
+        `fine` is the three arrays of an rbm_fine_counts.
+        """
         cdef OpenMPTeam team
         cdef rbm_status status
         cdef int64_t n_blocks = len(rows)
         cdef double *out = data(rows)
         memory = bytearray(len(sources) * sizeof(rbm_rules))
         cdef rbm_rules *rules = <rbm_rules *>data(memory)
-        for i, (mu_empty, mu_floor, edges) in enumerate(sources):
-            rules[i] = rbm_rules(x_cut, mu_empty, mu_floor, by_area, len(edges) - 1, data(edges))
+        for i, (mu_empty, mu_floor, origin, edges) in enumerate(sources):
+            rules[i] = rbm_rules(
+                x_cut, mu_empty, mu_floor, origin, by_area, len(edges) - 1, data(edges))
+        cdef rbm_fine_counts counts = rbm_fine_counts(
+            <int64_t *>data(fine[0]), <int32_t *>data(fine[1]), <uint32_t *>data(fine[2]))
         cdef rbm_tally_plan plan
         plan.field, plan.rules = field, rules
         plan.radius, plan.n_rays = radius, n_rays
@@ -129,7 +136,8 @@ cdef class Handle:
         plan.source_ratios = data(source_ratios)
         with nogil:
             status = rbm_tally_bundles(
-                self.lens, &plan, first_block, n_blocks, out, self.init_team(&team, threads))
+                self.lens, &plan, first_block, n_blocks, out, &counts,
+                self.init_team(&team, threads))
         check(status)
 
     def shoot(self, tiling, int64_t first, int64_t end, grid, counts, int threads):

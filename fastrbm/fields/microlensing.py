@@ -8,7 +8,7 @@ from fastrbm.core import arguments
 from fastrbm.core.arguments import Pair
 from fastrbm.core.pixels import Grid
 from fastrbm.fields.mass_functions import MassFunction
-from fastrbm.fields.uniform import disc_of_stars, radius_to_cover
+from fastrbm.fields.uniform import radius_to_cover, star_field
 from fastrbm.lenses.base import Lens, made_from, traits_of
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.profiles import Hole
@@ -80,6 +80,6 @@ def microlensing_field(
     jacobian = traits_of(Sheet(kappa) + shear).bounds(1).smooth_jacobian()
     law = MassFunction.checked(masses, mass_limits)
     radius = radius_to_cover(Grid.checked(centre, half_width, 1).corners, jacobian, in_stars, law)
-    stars = disc_of_stars(in_stars, arguments.length("radius", radius), law, None, seed, bare=False)
+    stars = star_field(in_stars, radius=radius, masses=masses, mass_limits=mass_limits, seed=seed)
     hole = made_from(Origin.of("Hole", in_stars, radius), Hole(in_stars, radius))
     return stars + Sheet(kappa) + hole + shear

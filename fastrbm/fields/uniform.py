@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -118,13 +116,6 @@ def star_field(
     """
     radius = arguments.length("radius", radius)
     kappa, law = arguments.number("kappa", kappa, 0), MassFunction.checked(masses, mass_limits)
-    return disc_of_stars(kappa, radius, law, r_lens, seed, bare=True)
-
-
-def disc_of_stars(
-    kappa: float, radius: float, law: MassFunction, r_lens: Any, seed: Any, *, bare: bool
-) -> PointMasses:
-    """`bare` says that no sheet continues their matter beyond the rim."""
     total = kappa * radius**2
     require_room(total / law.moment(1), "stars")
     drawn, seed = seed is None, arguments.seed(seed)
@@ -138,7 +129,7 @@ def disc_of_stars(
     stars = PointMasses(positions, each, r_lens=r_lens)
     inputs = kappa, radius, law.edges, law.slopes, stars.r_lens
     origin = Origin.of("star_field", inputs, seed=seed, drawn=drawn)
-    return made_from(origin, stars, seed=seed, _bare_kappa=kappa * bare)
+    return made_from(origin, stars, seed=seed)
 
 
 def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFunction) -> float:

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.files.tables import write_table
+from fastrbm.histograms.errors import errors
 from fastrbm.histograms.merging import require_mergeable
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
@@ -29,7 +31,7 @@ class Histogram(Stored, tag="Histogram"):
 
     `bundle_mph` and `MagnificationMap.mph` return one. In the histogram of a map, pixels take the
     place of bundles. Probabilities are normalised over the bundles that are kept. The `mean`,
-    `variance`, `mu_min` and `mu_max` come from the bundles themselves, and not from the bins.
+    `median` and every other summary come from the bundles themselves, and not from the bins.
 
     ``a + b`` and ``sum(histograms)`` merge independent runs by pooling their bundles. The runs may
     have different lenses or fields. They must share their bins, their source redshift and the rules
@@ -55,6 +57,8 @@ class Histogram(Stored, tag="Histogram"):
     edges: Floats = stored("edges")
     _tally: Tally = stored("tally")
     runs: tuple[Run, ...] = stored("runs")
+    # The tally's weights, run by run, if there are several. A file of 0.1.0 has only their sum.
+    _run_weights: tuple[Floats | None, ...] = stored("run_weights", ())
     _exports = ("CSV",)
 
     @property
@@ -69,11 +73,9 @@ class Histogram(Stored, tag="Histogram"):
 
     @property
     def error(self) -> Floats:
-        """The 1σ sampling error of `probability`, a ratio of weighted sums; shape (n_bins,)."""
-        inside = self._tally.squared_weights
-        outside = np.maximum(inside.sum() - inside, 0)
-        variance = (1 - self._shares) ** 2 * inside + self._shares**2 * outside
-        return np.sqrt(variance[1:-1]) / self._tally.weights.sum()
+        """The 1σ error of `probability`, with the scatter between merged lenses; (n_bins,)."""
+        runs = zip(self.runs, self._weights_by_run, strict=True)
+        return errors(self._tally, [(run.lens, w) for run, w in runs if w is not None])[1:-1]
 
     @property
     def density(self) -> Floats:
@@ -157,7 +159,7 @@ class Histogram(Stored, tag="Histogram"):
     def percentile(self, q: ArrayLike) -> Floats:
         """The μ below which a given percentage of the probability lies.
 
-        The value is interpolated within its bin, so it is only as fine as the bins are.
+        It is right to 0.1%, whatever the bins. A file of release 0.1.0 has only its bins to go by.
 
         Parameters
         ----------
@@ -177,17 +179,30 @@ class Histogram(Stored, tag="Histogram"):
         """
         q = arguments.floats("q", q)
         arguments.require_all("q", q, (q >= 0) & (q <= 100), "between 0 and 100")
-        return np.interp(q / 100, [0, *np.cumsum(self._shares)], self._spans)
+        if (fine := self._tally.quantiles) is None:
+            return np.interp(q / 100, [0, *np.cumsum(self._shares)], self._spans)
+        mu = np.select([q == 0, q == 100], [-np.inf, np.inf], fine.at(q / 100))
+        return np.clip(mu, self.mu_min, self.mu_max)
 
     @property
     def median(self) -> float:
-        """The median of μ, interpolated within its bin."""
+        """The median of μ, to 0.1% and whatever the bins."""
         return float(self.percentile(50))
 
     @property
     def magnitude_scatter(self) -> float:
-        """The standard deviation of 2.5 log₁₀ μ, in magnitudes, from the middles of the bins."""
-        middles = 2.5 * np.log10(np.maximum((self._spans[1:] + self._spans[:-1]) / 2, 1e-300))
+        """The standard deviation of 2.5 log₁₀ μ, in magnitudes, whatever the bins."""
+        if self.mu_min <= 0:
+            warn(
+                "some pixels got no flux, so their magnitudes are infinite; use "
+                'method="polygons", or take the scatter from percentile([16, 84])'
+            )
+            return np.inf
+        if self._tally.quantiles is not None:
+            return float(
+                2.5 / np.log(10) * np.sqrt(self._tally.log_scatter / self._tally.weights.sum())
+            )
+        middles = 2.5 * np.log10((self._spans[1:] + self._spans[:-1]) / 2)
         return float(np.sqrt(self._shares @ (middles - self._shares @ middles) ** 2))
 
     def sample(self, n: int, seed: int | None = None) -> Floats:
@@ -269,13 +284,18 @@ class Histogram(Stored, tag="Histogram"):
             )
         factor = 1 / references[0]
         runs = tuple(rescaled(run, factor) for run in self.runs)
-        return Histogram(self.edges * factor, self._tally.scaled(factor), runs)
+        return Histogram(self.edges * factor, self._tally.scaled(factor), runs, self._run_weights)
 
     def __add__(self, other: Histogram) -> Histogram:
         if not isinstance(other, Histogram):
             return NotImplemented
         require_mergeable((self.edges, other.edges), (self.runs, other.runs))
-        return Histogram(self.edges, self._tally + other._tally, self.runs + other.runs)
+        weights = self._weights_by_run + other._weights_by_run
+        return Histogram(self.edges, self._tally + other._tally, self.runs + other.runs, weights)
+
+    @property
+    def _weights_by_run(self) -> tuple[Floats | None, ...]:
+        return self._run_weights or (self._tally.weights, *[None] * (len(self.runs) - 1))
 
     def __radd__(self, other: int) -> Histogram:
         """Lets the built-in `sum` start from 0."""
@@ -355,6 +375,10 @@ class Histogram(Stored, tag="Histogram"):
 
     def __repr__(self) -> str:
         return f"Histogram({len(self.counts)} bins, n_kept={self.n_kept:,}, mean={self.mean:.6g})"
+
+
+def tally_of(h: Histogram) -> Tally:
+    return vars(h)["_tally"]
 
 
 def table_of(h: Histogram) -> dict[str, NDArray[Any]]:

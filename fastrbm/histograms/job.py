@@ -6,20 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.core.arguments import Floats
+from fastrbm.core.arguments import MIN_LENGTH, Floats
 from fastrbm.core.pixels import Grid
 from fastrbm.histograms.bins import bundle_edges
 from fastrbm.histograms.field import Field, Rules
 from fastrbm.histograms.histogram import Histogram
+from fastrbm.histograms.quantiles import N_KEYS, Quantiles, origin_for
 from fastrbm.histograms.tally import REASONS, Tally
+from fastrbm.histograms.validity import check_field, check_smoothing
 from fastrbm.lenses.base import Lens, build, traits_of
 from fastrbm.lenses.fingerprints import fingerprints
+from fastrbm.lenses.sampling import spread_over
 from fastrbm.lenses.solvers import TREE_COSTS, Request
 from fastrbm.lenses.traits import Beams
 from fastrbm.runs.identity import Identity
+from fastrbm.tracing.bundles import Bundles
 from fastrbm.tracing.provenance import run_of
+from fastrbm.tracing.rays import beams_by_source, bundles_through
 
-_ROW_NUMBERS = 2**20  # held at once, whatever the length of the run
+# Held at once, whatever the length of the run. It also keeps one call below 2³² bundles.
+_ROW_NUMBERS = 2**20
 
 
 class BundleJob:
@@ -40,22 +46,30 @@ class BundleJob:
         bins: Any,
         request: Request,
         sources: tuple[Floats, list[Beams]] | None = None,
+        warns: bool = True,
     ) -> None:
-        traits = traits_of(lens)
+        self.traits = traits = traits_of(lens)
         self.lens, self.field, self.rules, self.request = lens, field, rules, request
+        self.bins, self.warns = bins, warns
+        self.extent = Grid(field.half_width, field.centre, (1, 1))
         self.source_ratios, self.beams = sources if sources else (None, [traits.beams])
         self.edges = [bundle_edges(bins, b.empty, traits.peaks_at_empty) for b in self.beams]
         self.parameters = {"method": "bundles", **vars(field), **vars(rules)}
-        self.parameters |= {"mu_empty": lens.mu_empty, "mu_full": lens.mu_full}
+        self.parameters |= {"mu_empty": traits.beams.empty, "mu_full": traits.mu_full}
         self.parameters |= {"solver": request.solver, "tol": request.tol}
         self.count, self.lens_seed = field.for_core()["count"], traits.seed
+        self._clear()
+        if warns:
+            check_field(traits, self.extent, rules)
+
+    def _clear(self) -> None:
         n_bins = len(self.edges[0]) - 1
         self.sums: tuple[Any, ...] = (Tally.empty(n_bins),) * len(self.edges)
         self.row_shape = len(self.edges), Tally.row_width(n_bins)
         self.most_blocks = max(_ROW_NUMBERS // operator.mul(*self.row_shape), 2)
 
     def identity(self) -> Identity:
-        lenses = fingerprints(self.lens, [Grid(self.field.half_width, self.field.centre, (1, 1))])
+        lenses = fingerprints(self.lens, [self.extent])
         return Identity(self.parameters, {"lenses": lenses, "bins": self.edges[0]})
 
     def start(self, plan: dict[str, Any] | None) -> dict[str, Any]:
@@ -67,20 +81,63 @@ class BundleJob:
             self.native = build(self.lens, request)
             layout = self.native.layout(self.rules.n_rays)
             if plan is None or layout == plan["layout"]:
-                self.block_size = layout[0]
-                return {"solvers": request.chosen, "layout": layout}
-        raise ValueError('the checkpoint was begun with another solver; give solver="auto"')
+                break
+        else:
+            raise ValueError('the checkpoint was begun with another solver; give solver="auto"')
+        plan = (plan or self._from_a_sample()) | {"solvers": request.chosen, "layout": layout}
+        self.block_size = layout[0]
+        self.origins = plan.get("origins", [beam.empty for beam in self.beams])
+        if plan.get("two_sided"):
+            self.edges = [bundle_edges(self.bins, 1, False)]
+            self._clear()
+        return plan
+
+    def _from_a_sample(self) -> dict[str, Any]:
+        """A few bundles, the same for any seed, tell where the peak is."""
+        rules, centres = self.rules, spread_over(self.extent.widened(0.9), 128)
+        beams = (
+            self.beams[0] if self.source_ratios is None else beams_by_source(self.beams, centres)
+        )
+
+        def rings(radius: float) -> Bundles:
+            ring = self.request.threads, radius, rules.n_rays, False, beams, self.source_ratios
+            return bundles_through(self.native, centres, *ring)
+
+        sample = rings(rules.radius)
+        kept = sample.accepted(rules.x_cut)
+        if self.warns and (self.traits.differenced or self.traits.kappa_error):
+            check_smoothing(sample, rings(max(rules.radius / 8, MIN_LENGTH)), kept)
+        mus = [mu[k] for mu, k in zip(np.atleast_2d(sample.mu), np.atleast_2d(kept), strict=True)]
+        origins = [
+            origin_for(mu, 1 / mu if rules.weight == "area" else np.ones(len(mu)), beam.empty)
+            for mu, beam in zip(mus, self.beams, strict=True)
+        ]
+        # Only a user's function can hold a void without saying so.
+        void = self.traits.differenced and (mus[0] < self.beams[0].empty * (1 - 1e-6)).sum() > 1
+        return {"origins": tuple(origins), "two_sided": bool(void)}
 
     def trace_and_bin(self, blocks: range) -> list[Tally]:
         """The core draws, traces, rejects and bins each block while it is in the cache."""
-        rules, rows = self.rules, np.empty((len(blocks), *self.row_shape))
+        rules, by_area, n_sources = self.rules, self.rules.weight == "area", len(self.beams)
         sources = [
-            (b.empty, b.floor, edges) for b, edges in zip(self.beams, self.edges, strict=True)
+            (beam.empty, beam.floor, origin, edges)
+            for beam, origin, edges in zip(self.beams, self.origins, self.edges, strict=True)
         ]
-        core_rules = rules.radius, rules.n_rays, rules.x_cut, rules.weight == "area", sources
-        where = self.source_ratios, blocks.start, rows, self.request.threads
-        self.native.tally_bundles(self.field.for_core(), *core_rules, *where)
-        return [Tally.from_rows(of_source) for of_source in rows.swapaxes(0, 1)]
+        rows, sizes = np.empty((len(blocks), *self.row_shape)), np.empty(n_sources, np.int64)
+        keys, counts = (np.empty((n_sources, N_KEYS), kind) for kind in (np.int32, np.uint32))
+        core_rules = rules.radius, rules.n_rays, rules.x_cut, by_area, sources, self.source_ratios
+        results = blocks.start, rows, (sizes, keys, counts), self.request.threads
+        self.native.tally_bundles(self.field.for_core(), *core_rules, *results)
+        fine = (
+            Quantiles(
+                self.origins[k],
+                keys[k, :n].astype(np.int32),
+                counts[k, :n].astype(np.int64),
+                by_area,
+            )
+            for k, n in enumerate(sizes)
+        )
+        return [replace(Tally.from_rows(rows[:, k]), quantiles=q) for k, q in enumerate(fine)]
 
     def add(self, tallies: list[Tally]) -> None:
         self.sums = tuple(map(operator.add, self.sums, tallies))

@@ -16,7 +16,8 @@ _FREE |= {"n_traced", "mu_empty", "solver", "tol"}
 def require_mergeable(edges: tuple[Floats, Floats], runs: tuple[Sequence[Run], ...]) -> None:
     """Each argument has an item for either histogram."""
     ours, theirs = (
-        Identity(r[0].parameters, {"bins": e}) for r, e in zip(runs, edges, strict=True)
+        Identity({"mu_full": 1.0} | r[0].parameters, {"bins": e})
+        for r, e in zip(runs, edges, strict=True)
     )
     for name in ours.differences(theirs, but_for=_FREE):
         values = " and ".join(str(side.parameters.get(name)) for side in (ours, theirs))

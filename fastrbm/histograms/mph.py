@@ -6,15 +6,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
 from fastrbm.histograms.field import Field, Rules
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.job import BundleJob
+from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
+from fastrbm.histograms.validity import HANDFUL, check_flux
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.fingerprints import common_lens
 from fastrbm.lenses.solvers import Request
 from fastrbm.runs.driver import driving
+
+_EVERY_IMAGE = 'magnification_map(..., method="polygons").mph() counts every image'
 
 
 def bundle_mph(
@@ -49,7 +54,11 @@ def bundle_mph(
 
     - ``x_cut``: its centre is within `x_cut` Einstein radii of a lens.
     - ``invalid``: its μ is not finite, as when a point mass lies inside it.
-    - ``demagnified``: its μ is below the lens's `mu_empty`, so it is a faint image.
+    - ``demagnified``: its μ is below the lens's `mu_empty`, so it is a faint image. Behind a
+      grid or a `CustomLens`, a minimum is kept all the same.
+
+    An `AccuracyWarning` says when too much of the flux is in rejected bundles or other images, or
+    the ring does not suit the lenses.
 
     Parameters
     ----------
@@ -123,11 +132,16 @@ def bundle_mph(
     >>> rbm.analytic.one_lens_mph(edges, half_width=10).round(2).tolist()
     [0.93, 0.05, 0.01]
     """
-    with driving(comm, progress, checkpoint, checkpoint_every, [Tally]) as driver:
+    with driving(comm, progress, checkpoint, checkpoint_every, [Tally, Quantiles]) as driver:
         field = Field.checked(half_width, centre, n_bundles, sampling, driver.seed(seed))
+        if seed is not None and field.seed is None:
+            warn('seed has no effect with sampling="grid", which draws nothing; leave it out')
         rules = Rules.checked(radius, n_rays, x_cut, max_error, weight)
         request = Request.checked(solver, tol, threads, field.n_bundles, rules.n_rays, "histogram")
         bundles = BundleJob(common_lens(lens, driver.ranks), field, rules, bins, request)
         for blocks in driver.blocks(bundles):
             bundles.add(bundles.trace_and_bin(blocks))
-        return bundles.histogram()
+        histogram = bundles.histogram()
+        many = sum(scales.number for scales in bundles.traits.scales) >= HANDFUL
+        check_flux(bundles.sums[0], rules.x_cut, many, "", _EVERY_IMAGE)
+        return histogram

@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from fastrbm.core.arguments import Floats
 from fastrbm.files.records import Stored, stored
+from fastrbm.histograms.quantiles import Quantiles
 
 REASONS = ("x_cut", "invalid", "demagnified")
+_BEFORE_BINS = 11  # RBM_ROW_BINS
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,12 @@ class Tally(Stored, tag="Tally"):
     scatter: float = stored("scatter")  # the weighted sum of squared deviations from the mean
     mu_min: float = stored("mu_min")
     mu_max: float = stored("mu_max")
+    # The same two moments of ln mu. Without `quantiles`, as from release 0.1.0, they are unknown.
+    log_mean: float = stored("log_mean", 0.0)
+    log_scatter: float = stored("log_scatter", 0.0)
+    quantiles: Quantiles | None = stored("quantiles", None)
+    faint_flux: float = stored("faint_flux", 0.0)  # of second images, in kept bundles' fluxes
+    patch_variance: Floats | None = stored("patch_variance", None)  # of a map's `weights`
 
     @classmethod
     def empty(cls, n_bins: int) -> "Tally":
@@ -31,24 +39,26 @@ class Tally(Stored, tag="Tally"):
         return cls(counts, zeros, zeros, rejected, 0.0, 0.0, np.inf, -np.inf)
 
     @classmethod
-    def of_values(cls, mu: Floats, edges: Floats) -> "Tally":
+    def of_values(cls, mu: Floats, edges: Floats, origin: float) -> "Tally":
         """Magnifications of equal weight, such as pixels."""
         outside = np.count_nonzero(mu < edges[0]), np.count_nonzero(mu > edges[-1])
         counts = np.concatenate([outside[:1], np.histogram(mu, edges)[0], outside[1:]])
-        weights = counts.astype(float)
-        moments = (mu.mean() - 1, mu.var() * mu.size, mu.min(), mu.max())
-        return cls(counts, weights, weights, np.zeros(len(REASONS), np.int64), *map(float, moments))
+        weights, rejected = counts.astype(float), np.zeros(len(REASONS), np.int64)
+        logs = np.log(np.maximum(mu, 1e-300))
+        moments = float(mu.mean() - 1), float(mu.var() * mu.size), float(mu.min()), float(mu.max())
+        of_logs = float(logs.mean()), float(logs.var() * mu.size), Quantiles.of_values(mu, origin)
+        return cls(counts, weights, weights, rejected, *moments, *of_logs)
 
     @staticmethod
     def row_width(n_bins: int) -> int:
-        return 8 + 3 * (n_bins + 2)
+        return _BEFORE_BINS + 3 * (n_bins + 2)
 
     @classmethod
     def from_rows(cls, rows: Floats) -> "Tally":
         """Adds up the core's rows, one for each block; csrc/types/histogram.h has the layout."""
         sums = rows.sum(axis=0)
-        weight, excess, scatter, least, greatest = rows[:, 3:8].T
-        counts, weights, squares = sums[8:].reshape(-1, 3).T
+        weight, excess, scatter, least, greatest, log_mean, log_scatter = rows[:, 3:10].T
+        counts, weights, squares = sums[_BEFORE_BINS:].reshape(-1, 3).T
         return cls(
             counts.astype(np.int64),
             weights,
@@ -57,34 +67,47 @@ class Tally(Stored, tag="Tally"):
             *_pooled(weight, excess, scatter),
             float(least.min()),
             float(greatest.max()),
+            *_pooled(weight, log_mean, log_scatter),
+            faint_flux=float(sums[10]),
         )
 
     def scaled(self, factor: float) -> "Tally":
         """The tally of the same bundles, with every μ multiplied."""
+        fine = self.quantiles
         return replace(
             self,
             excess=self.excess * factor + (factor - 1),
             scatter=self.scatter * factor**2,
             mu_min=self.mu_min * factor,
             mu_max=self.mu_max * factor,
+            log_mean=self.log_mean + float(np.log(factor)),
+            quantiles=fine and replace(fine, origin=fine.origin * factor),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
-        moments = np.array([(t.weights.sum(), t.excess, t.scatter) for t in (self, other)])
+        both, rejected = (self, other), self.rejected + other.rejected
+        if not (self.counts.any() and other.counts.any()):
+            return replace(self if self.counts.any() else other, rejected=rejected)
+        weight = np.array([t.weights.sum() for t in both])
+        variances = [t.patch_variance for t in both if t.patch_variance is not None]
         return Tally(
             self.counts + other.counts,
             self.weights + other.weights,
             self.squared_weights + other.squared_weights,
-            self.rejected + other.rejected,
-            *_pooled(*moments.T),
+            rejected,
+            *_pooled(weight, *np.array([(t.excess, t.scatter) for t in both]).T),
             min(self.mu_min, other.mu_min),
             max(self.mu_max, other.mu_max),
+            *_pooled(weight, *np.array([(t.log_mean, t.log_scatter) for t in both]).T),
+            self.quantiles and other.quantiles and self.quantiles + other.quantiles,
+            self.faint_flux + other.faint_flux,
+            np.sum(variances, axis=0) if variances else None,
         )
 
 
 def _pooled(weight: Floats, mean: Floats, scatter: Floats) -> tuple[float, float]:
     """The mean and scatter of several groups taken together."""
-    if not weight.any():
+    if not (total := weight.sum()):
         return 0.0, 0.0
-    pooled = float((weight * mean).sum() / weight.sum())
+    pooled = float((weight * mean).sum() / total)
     return pooled, float((scatter + weight * (mean - pooled) ** 2).sum())

@@ -6,10 +6,12 @@ A model is its `stored` fields, `_build` and `_traits`. Jobs use the functions a
 from __future__ import annotations
 
 import inspect
+import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.extension import Handle, total
 from fastrbm.files.formats import export_format
@@ -17,7 +19,7 @@ from fastrbm.files.hdf5 import write_hdf5
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.lenses.digests import Origin, digest
 from fastrbm.lenses.solvers import Request
-from fastrbm.lenses.traits import Beams, Traits
+from fastrbm.lenses.traits import RingTraits, Traits
 
 L = TypeVar("L", bound="Lens")
 
@@ -88,13 +90,13 @@ class Lens(Stored):
         return digest(self._tag, self._values(), lambda x: getattr(x, "_digest", x))
 
     @cached_property
-    def _beams(self) -> Beams:
-        return self._traits().beams
+    def _ring_traits(self) -> RingTraits:
+        return self._traits().for_rings()
 
     @property
     def mu_empty(self) -> float:
         """μ of a beam that meets no matter: 1, unless negative sheets or grid cells lower it."""
-        return self._beams.empty
+        return self._traits().beams.empty
 
     def save(self, path: PathLike) -> None:
         """Write the lens to a file.
@@ -157,6 +159,16 @@ class Lens(Stored):
         if not isinstance(other, Lens):
             return NotImplemented
         parts: list[Lens] = []
+        ours, theirs = ({g[1] for g in geometries_of(lens)} for lens in (self, other))
+        if (
+            ours
+            and theirs
+            and not math.isclose(min(ours | theirs), max(ours | theirs), rel_tol=1e-3)
+        ):
+            warn(
+                f"these lenses were made for z_source = {min(ours | theirs):g} and "
+                f"{max(ours | theirs):g}, so their sum is right for neither; give each Geometry one"
+            )
         for part in (*self._terms(), *other._terms()):
             for index, earlier in enumerate(parts):
                 if (joined := earlier._joined(part)) is not None:
@@ -210,9 +222,14 @@ def traits_of(lens: Lens) -> Traits:
     return checked_lens(lens)._traits()
 
 
-def beams_of(lens: Lens) -> Beams:
-    """`traits_of(lens).beams`, remembered for the sake of small calls."""
-    return lens._beams
+def ring_traits_of(lens: Lens) -> RingTraits:
+    """`traits_of(lens).for_rings()`, remembered for the sake of small calls."""
+    return lens._ring_traits
+
+
+def geometries_of(lens: Lens) -> list[tuple[float, ...]]:
+    """Those of its `Origin`, for each part of one plane."""
+    return [g for part in lens._terms() if part._origin for g in part._origin.geometries]
 
 
 def made_from(origin: Origin, lens: L, **more: Any) -> L:

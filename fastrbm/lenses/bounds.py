@@ -34,7 +34,6 @@ class Bounds:
     heaviest: float = 0.0
     # Whether the deflection is analytic but for point masses, so that a ring bounds what is inside.
     analytic: bool = True
-    bare_kappa: float = 0.0  # of star fields that end in empty space
 
     @classmethod
     def of_masses(cls, positions: Floats, masses: Floats) -> "Bounds":
@@ -82,5 +81,4 @@ class Bounds:
             self.squared_masses + other.squared_masses,
             max(self.heaviest, other.heaviest),
             self.analytic and other.analytic,
-            self.bare_kappa + other.bare_kappa,
         )

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import importlib
 import re
-import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fastrbm.core import arguments, extension
 from fastrbm.core.arguments import Floats
-from fastrbm.core.pixels import Grid
 from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.bounds import Bounds
-from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.lenses.function_digests import digest_of_function
+from fastrbm.lenses.sampling import deflection_if_defined
 from fastrbm.lenses.solvers import Request
 from fastrbm.lenses.traits import Traits
 
@@ -99,36 +96,12 @@ class CustomLens(Lens, tag="CustomLens"):
         return self._handle
 
     def _traits(self) -> Traits:
-        # Changes are found by subtraction, to about a part in 10⁸.
-        return Traits(self._bounds, kappa_error=1e-6)
-
-    def _sample(self, x: Floats) -> Floats:
-        alpha = np.empty_like(x)
-        self._build(None).trace_rays(x, alpha, False, 1)
-        return alpha
-
-    def _sample_if_defined(self, x: Floats) -> Floats | None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                return self._sample(x)
-        except Exception:
-            return None
-
-    def _sampled(self, fields: Sequence[Grid]) -> str:
-        """A digest of the deflection all over `fields`, to a part in 10⁷ of its usual size."""
-        spread = np.outer(np.arange(1, 4097), [0.7548776662466927, 0.5698402909980532]) % 1
-        rounded = []
-        for field in fields:
-            alpha = self._sample_if_defined(field.centre + (2 * spread - 1) * field.half_width)
-            if alpha is not None and (sizes := np.abs(alpha[np.isfinite(alpha)])).any():
-                step = 2.0 ** (np.frexp(np.median(sizes[sizes > 0]))[1] - 24)
-                rounded += [step, np.round(np.nan_to_num(alpha, posinf=0, neginf=0) / step) + 0.0]
-        return digest_of_inputs(self.name, rounded) if rounded else self._digest
+        return Traits(self._bounds, differenced=True)
 
     def _sampled_along_a_line(self) -> str:
         """What the checkpoints of 0.1.0 know of it, if that is more than its name."""
-        alpha = self._sample_if_defined(np.outer(np.geomspace(0.01, 100, 8), [0.8, -0.6]))
+        x = np.outer(np.geomspace(0.01, 100, 8), [0.8, -0.6])
+        alpha = None if self._handle is None else deflection_if_defined(self._handle, x)
         return "" if alpha is None else f"{self.name} {alpha.tobytes().hex()}"
 
     def _bounds(self, scale: float) -> Bounds:
@@ -136,7 +109,8 @@ class CustomLens(Lens, tag="CustomLens"):
         angles = np.arange(32) * np.pi / 16 + 0.1
         radii = scale * np.geomspace(1e-3, 1e3, 25)
         x = radii[:, None, None] * np.c_[np.cos(angles), np.sin(angles)]
-        alpha = np.nan_to_num(self._sample(x), posinf=0, neginf=0)
+        self._build(None).trace_rays(x, alpha := np.empty_like(x), False, 1)
+        alpha = np.nan_to_num(alpha, posinf=0, neginf=0)
         hessian = np.linalg.lstsq(x[-1], alpha[-1], rcond=None)[0].T
         rest = np.linalg.norm(alpha - x @ hessian.T, axis=-1).max()
         return Bounds(hessian=hessian, bounded=2 * rest, analytic=False)

@@ -1,5 +1,6 @@
 """What ensembles of round lenses share: arrays of parameters, an aperture, and a cached tree."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,11 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastrbm.core import arguments, extension
 from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Grid
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.solvers import Request
-from fastrbm.lenses.traits import Traits
+from fastrbm.lenses.traits import Scales, Traits
 
 
 def usable_positions(positions: Floats) -> NDArray[np.bool_]:
@@ -83,7 +85,21 @@ class Ensemble(Lens):
         return handle
 
     def _traits(self) -> Traits:
-        return Traits(self._bounds_for_map)
+        return Traits(
+            self._bounds_for_map, scales=(Scales(len(self), self._least_size, self._sizes_within),)
+        )
+
+    def _sizes(self) -> tuple[Floats, Floats]:
+        """Each lens's Einstein radius, or else a few times its core, and a measure of its mass."""
+        raise NotImplementedError
+
+    @cached_property
+    def _least_size(self) -> float:
+        return float(self._sizes()[0].min(initial=np.inf))
+
+    def _sizes_within(self, field: Grid | None) -> Floats:
+        both = np.array(self._sizes())
+        return both if field is None else both[:, field.gap(self.positions).max(1) <= 2 * both[0]]
 
     def _bounds_for_map(self, scale: float) -> Bounds:
         if self.r_lens is not None:

@@ -6,7 +6,9 @@ from typing import Any
 from fastrbm.core.pixels import Grid
 from fastrbm.lenses.base import Lens, checked_lens
 from fastrbm.lenses.custom import CustomLens
-from fastrbm.lenses.digests import digest
+from fastrbm.lenses.digests import digest, digest_of_inputs
+from fastrbm.lenses.sampling import rounded_deflections
+from fastrbm.lenses.solvers import Request
 from fastrbm.runs.identity import FORMER
 from fastrbm.runs.ranks import Ranks
 
@@ -21,7 +23,8 @@ def fingerprints(lens: Lens, fields: Sequence[Grid] = ()) -> tuple[str, str]:
     def of_inputs(value: Any) -> Any:
         if isinstance(value, CustomLens):
             functions.append(value)
-            return value._sampled(fields)
+            sampled = value._handle and rounded_deflections(value._handle, fields)
+            return digest_of_inputs(value.name, sampled) if sampled else value._digest
         return _of_inputs(value, "inputs", of_inputs)
 
     def as_in_first_release(value: Any) -> Any:
@@ -32,7 +35,12 @@ def fingerprints(lens: Lens, fields: Sequence[Grid] = ()) -> tuple[str, str]:
         return value
 
     inputs = of_inputs(lens)
-    return inputs, FORMER + as_in_first_release(lens) if functions and fields else lens._digest
+    if not (functions and fields):
+        return inputs, lens._digest
+    if lens._traits().z_source is not None:  # Rays meet a later plane outside the job's field.
+        stack = lens._build(Request("direct", 1e-9, 0, 0, 0, "array"))
+        inputs = digest_of_inputs(inputs, rounded_deflections(stack, fields))
+    return inputs, FORMER + as_in_first_release(lens)
 
 
 def common_lens(lens: Lens, ranks: Ranks) -> Lens:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +16,7 @@ from fastrbm.files.tables import TABLE_FORMATS, write_table
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.ensembles import Ensemble
+from fastrbm.lenses.star_fields import StarField
 from fastrbm.lenses.traits import Traits
 
 MASS_RANGE = 1e-140, 1e140
@@ -75,8 +77,6 @@ class PointMasses(Ensemble, tag="PointMasses"):
     masses: Floats = stored("masses")
     r_lens: float | None = stored("r_lens", None)
     seed: int | None = stored("seed", None, compare=False)
-    # That of star fields that end in empty space.
-    _bare_kappa: float = stored("bare_kappa", 0.0, compare=False)
 
     def __init__(
         self, positions: ArrayLike, masses: ArrayLike = 1.0, *, r_lens: float | None = None
@@ -92,15 +92,21 @@ class PointMasses(Ensemble, tag="PointMasses"):
         return write_table(path, form, {"x": x, "y": y, "mass": self.masses})
 
     def _traits(self) -> Traits:
-        return replace(super()._traits(), seed=self.seed)
+        return replace(super()._traits(), seed=self.seed, stars=(lambda: self._star_field,))
+
+    @cached_property
+    def _star_field(self) -> StarField | None:
+        return StarField.of(self.positions, self.masses, self.r_lens or 0.0)
+
+    def _sizes(self) -> tuple[Floats, Floats]:
+        return np.sqrt(self.masses), self.masses
 
     def _bounds(self) -> Bounds:
-        return replace(Bounds.of_masses(self.positions, self.masses), bare_kappa=self._bare_kappa)
+        return Bounds.of_masses(self.positions, self.masses)
 
     def _joined(self, other: Lens) -> Lens | None:
         if (both := super()._joined(other)) is not None and isinstance(other, PointMasses):
-            seed = other.seed if self.seed is None else self.seed
-            both._set(seed=seed, _bare_kappa=self._bare_kappa + other._bare_kappa)
+            both._set(seed=other.seed if self.seed is None else self.seed)
         return both
 
     def _details(self) -> str:

@@ -15,6 +15,8 @@ from fastrbm.lenses.base import Lens
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.ensembles import Ensemble
 from fastrbm.lenses.points import MASS_RANGE
+from fastrbm.lenses.star_fields import StarField
+from fastrbm.lenses.traits import Traits
 
 _LENGTHS = arguments.MIN_LENGTH, arguments.MAX_LENGTH
 
@@ -71,6 +73,9 @@ class Plummer(Ensemble, tag="Plummer"):
         self._store("masses", masses, shape, *MASS_RANGE, or_zero=True)
         self._store("core", core, shape, *_LENGTHS)
 
+    def _sizes(self) -> tuple[Floats, Floats]:
+        return np.maximum(np.sqrt(self.masses), 3 * self.core), self.masses
+
     def _bounds(self) -> Bounds:
         return replace(Bounds.of_masses(self.positions, self.masses), analytic=False)
 
@@ -114,6 +119,9 @@ class SIS(Ensemble, tag="SIS"):
         self, positions: ArrayLike, theta_e: ArrayLike, *, r_lens: float | None = None
     ) -> None:
         self._store("theta_e", theta_e, self._place(positions, r_lens), *_LENGTHS, or_zero=True)
+
+    def _sizes(self) -> tuple[Floats, Floats]:
+        return self.theta_e, self.theta_e**2
 
     def _bounds(self) -> Bounds:
         cores = Bounds.of_masses(self.positions, self.theta_e**2)
@@ -197,6 +205,9 @@ class NFW(Ensemble, tag="NFW"):
     def _pair_cost(self) -> float:
         return 15 if np.isfinite(self._cuts).any() else 0
 
+    def _sizes(self) -> tuple[Floats, Floats]:
+        return 3 * self.r_s, self.kappa_s * self.r_s**2
+
     def _bounds(self) -> Bounds:
         strongest = 1.3 * self.kappa_s * self.r_s  # The deflection peaks just below this.
         share = nfw_mass_share(np.minimum(self._cuts / self.r_s, 1e100))
@@ -221,6 +232,10 @@ class Hole(Ensemble, tag="Hole"):
 
     def _joined(self, other: Lens) -> None:
         return None
+
+    def _traits(self) -> Traits:
+        stars = StarField.disc(self.radius[0], self.kappa) if self.kappa else None
+        return Traits(self._bounds_for_map, stars=(lambda: stars,))
 
     def _bounds(self) -> Bounds:
         radius = self.radius[0]

@@ -55,6 +55,11 @@ class Request:
         has the tolerances of trees that exist, and `limited` says that there is an aperture.
         """
         if not (work := n_lenses * pair_cost):
+            if self.solver == "fmm" and n_lenses > 1:
+                warn(
+                    'solver="fmm" has no effect on profiles that never end, which are summed '
+                    "directly; leave it out, or give NFW halos an r_trunc"
+                )
             return 0.0
         solver = self.solver
         if self.imposed is not None:

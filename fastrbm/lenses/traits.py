@@ -4,8 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Grid
 from fastrbm.lenses.bounds import Bounds
+from fastrbm.lenses.star_fields import StarField
+
+RADIUS = 0.01  # of a bundle, by default
 
 
 class Beams(NamedTuple):
@@ -14,16 +21,29 @@ class Beams(NamedTuple):
     empty: float
     full: float
     floor: float
-    """Below this a bundle is demagnified, and not just rounded down."""
-
-    @classmethod
-    def of(cls, empty_kappa: float, kappa_error: float, full: float = 1.0) -> "Beams":
-        floor = (1 - 1e-12) / (1 - empty_kappa + kappa_error) ** 2
-        return cls(1 / (1 - empty_kappa) ** 2, full, floor)
+    """Between this and `empty` only a minimum is kept, and not taken for a faint image."""
 
 
 def reference_mu(beam: str, empty: float, full: float) -> float:
     return empty if arguments.choice("beam", beam, ("empty", "full")) == "empty" else full
+
+
+class Scales(NamedTuple):
+    """The sizes of an ensemble's lenses, beside which a bundle must be small."""
+
+    number: int
+    least: float
+    within: Callable[[Grid | None], Floats]
+    """Two rows: the sizes and the masses of those in a field."""
+
+
+class RingTraits(NamedTuple):
+    """What every call that traces bundles asks."""
+
+    beams: Beams
+    differenced: bool
+    small_scale: float | None
+    """The size of the lenses, if the default radius is not small beside them."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +61,10 @@ class Traits:
     z_source: float | None = None
     record: Any = None
     """The lens that results keep in its place, if it is too large itself."""
+    differenced: bool = False
+    """Whether it is a user's function, which is differenced, and may hold any negative matter."""
+    scales: tuple[Scales, ...] = ()
+    stars: tuple[Callable[[], StarField | None], ...] = ()
 
     @classmethod
     def of_sum(cls, parts: Sequence["Traits"]) -> "Traits":
@@ -50,8 +74,29 @@ class Traits:
             sum(part.kappa_error for part in parts),
             peaks_at_empty=all(part.peaks_at_empty for part in parts),
             seed=next((part.seed for part in parts if part.seed is not None), None),
+            differenced=any(part.differenced for part in parts),
+            scales=tuple(scales for part in parts for scales in part.scales),
+            stars=tuple(stars for part in parts for stars in part.stars),
         )
 
     @property
     def beams(self) -> Beams:
-        return Beams.of(self.empty_kappa, self.kappa_error, self.mu_full)
+        floor = (1 - 1e-12) / (1 - self.empty_kappa + self.kappa_error) ** 2
+        empty = 1 / (1 - self.empty_kappa) ** 2
+        return Beams(empty, self.mu_full, 1e-30 if self.differenced else floor)
+
+    def for_rings(self) -> RingTraits:
+        return RingTraits(self.beams, self.differenced, self.scale_below(RADIUS / 0.15, None))
+
+    def scale_below(self, limit: float, field: Grid | None) -> float | None:
+        """The size of the lenses below `limit`, if they have a tenth of the mass in `field`."""
+        if all(part.least >= limit for part in self.scales):
+            return None
+        sizes, masses = np.concatenate([part.within(field) for part in self.scales], axis=1)
+        small = masses * (sizes < limit)
+        return float(small @ sizes / small.sum()) if small.sum() > 0.1 * masses.sum() else None
+
+    def star_fields(self) -> list[StarField]:
+        """A field that is known to be endless stands for the stars in it."""
+        found = [field for make in self.stars if (field := make()) is not None]
+        return [field for field in found if field.endless] or found

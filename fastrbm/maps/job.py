@@ -13,6 +13,7 @@ from fastrbm.maps.polygons import Polygons
 from fastrbm.maps.region import checked_region, find_region
 from fastrbm.maps.shooting import Shooting
 from fastrbm.maps.tiling import Tiler, Tiling
+from fastrbm.maps.validity import check_stars
 from fastrbm.runs.identity import Identity
 from fastrbm.tracing.provenance import run_of
 
@@ -28,7 +29,8 @@ class MapJob:
         self.lens, self.method, self.request = lens, method, request
         self.grid = grid = method.grid
         self.region = None if region is None else checked_region(region)
-        self.unit, self.lens_seed, self.n_traced = method.unit, traits_of(lens).seed, 0
+        self.traits = traits_of(lens)
+        self.unit, self.lens_seed, self.n_traced = method.unit, self.traits.seed, 0
         self.memory = (
             float(method.n_bytes),
             "a map of {:,} × {:,} pixels (n_pix)".format(*grid.n_pix),
@@ -55,9 +57,11 @@ class MapJob:
         """Unlike CPUs could round their way to different tiles, so those are part of the plan."""
         request = replace(self.request, imposed=plan["solvers"] if plan else None)
         method, grid, threads = self.method, self.grid, request.threads
-        bounds = traits_of(self.lens).bounds(np.abs(grid.extent).max())
-        bounds.smooth_jacobian()
+        bounds = self.traits.bounds(np.abs(grid.extent).max())
+        jacobian = bounds.smooth_jacobian()
         self.native = build(self.lens, request)
+        if not hasattr(self, "tiling"):
+            check_stars(self.traits, jacobian, grid, self.region is not None)
         if plan is None:
             region = self.region or find_region(self.native, bounds, grid, threads)
             tiler = Tiler(self.native, bounds, grid, region, method.origin, method.step, threads)

@@ -18,9 +18,9 @@ from fastrbm.files.images import write_fits
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.histograms.bins import pixel_edges
 from fastrbm.histograms.histogram import Histogram
-from fastrbm.histograms.tally import Tally
 from fastrbm.lenses.base import Lens, traits_of
 from fastrbm.maps import sources
+from fastrbm.maps.histogram import tally_of_pixels
 from fastrbm.tracing.provenance import Run, reference_of, rescaled
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         Returns
         -------
         Histogram
-            Its `error` treats the pixels as independent.
+            Its `error` comes from the scatter between patches of the map.
 
         Examples
         --------
@@ -109,9 +109,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         [0.8, 0.2]
         """
         edges = arguments.frozen(pixel_edges(bins))
-        pieces = np.array_split(self.mu.ravel(), 1 + self.mu.size // 2**17)
-        tallies = (Tally.of_values(piece, edges) for piece in pieces)
-        return Histogram(edges, sum(tallies, Tally.empty(len(edges) - 1)), (self.run,))
+        return Histogram(edges, tally_of_pixels(self.mu, edges), (self.run,))
 
     def relative_to(self, beam: str) -> MagnificationMap:
         """This map, with μ measured against the full or the empty beam.
@@ -165,9 +163,15 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         >>> round(float(m.convolve(0.5).light_curve([0, 0])), 2)
         4.12
         """
-        from scipy.signal import oaconvolve
-
-        radius = arguments.length("radius", radius)
+        try:
+            radius = arguments.length("radius", radius)
+        except ValueError as error:
+            if not (hasattr(radius, "unit") or hasattr(radius, "units")):
+                raise
+            raise ValueError(
+                f"radius is {radius}; give it in the map's units, which for lenses from a Geometry "
+                'is geometry.angle(radius, plane="source")'
+            ) from error
         profile = arguments.choice("profile", profile, sources.REACH)
         if "source_radius" in self.parameters:
             raise ValueError("this map is convolved already; convolve the original instead")
@@ -182,7 +186,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         source = {"source_radius": radius, "source_profile": profile}
         run = replace(self.run, parameters=self.parameters | source)
         return self._derived(
-            lambda mu: oaconvolve(mu, kernel, "valid"), (x_min, x_max, y_min, y_max), run
+            lambda mu: sources.convolved(mu, kernel), (x_min, x_max, y_min, y_max), run
         )
 
     def light_curve(self, points: ArrayLike) -> Floats:
@@ -270,10 +274,10 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         >>> round(m.summary()["mean"], 4)  # 1/(1 − κ)²
         1.5625
         """
-        pixels = self.mph(1)
-        statistics = {
-            name: getattr(pixels, name) for name in ("mean", "variance", "mu_min", "mu_max")
-        }
+        mean, rows = float(self.mu.mean()), np.array_split(self.mu, 1 + self.mu.size // 2**18)
+        variance = float(sum(np.square(some - mean).sum() for some in rows)) / self.mu.size
+        statistics = {"mean": mean, "variance": variance}
+        statistics |= {"mu_min": float(self.mu.min()), "mu_max": float(self.mu.max())}
         head = {"lens": repr(self.lens), "seed": traits_of(self.lens).seed}
         return {**head, **self.parameters, "extent": self.extent, **statistics}
 

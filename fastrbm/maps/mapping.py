@@ -94,7 +94,9 @@ def magnification_map(
 
     Warns
     -----
-    UserWarning
+    AccuracyWarning
+        If the map is wider than its field of stars.
+    AccuracyWarning
         If a `star_field` as a whole makes images beyond its rim. Use `microlensing_field` instead.
 
     Examples

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fastrbm.core import arguments
-from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 from fastrbm.core.extension import Handle
 from fastrbm.core.pixels import Extent, Grid
@@ -28,12 +27,6 @@ def checked_region(region: Any) -> Extent:
 
 def find_region(lens: Handle, bounds: Bounds, grid: Grid, threads: int) -> Extent:
     """Starts from a box that surely holds every image, and shrinks it around those that count."""
-    outside = np.linalg.eigvalsh(bounds.smooth_jacobian())
-    if (outside * (outside - bounds.bare_kappa) < 0).any():
-        warn(
-            "the disc of stars as a whole makes images beyond its rim, and this map includes them; "
-            "for an endless field use microlensing_field (--kappa), or a region inside the disc"
-        )
     low, high = _enclosing_box(bounds, grid)
     while True:
         axes = np.linspace(low, high, _PROBES).T

@@ -34,3 +34,12 @@ def _disc_area(x: Floats, y: Floats) -> Floats:
     wide, high = np.minimum(np.abs(x), 1), np.minimum(np.abs(y), 1)
     flat = np.minimum(wide, np.sqrt(1 - high**2))
     return np.sign(x) * np.sign(y) * (flat * high + under_arc(wide) - under_arc(flat))
+
+
+def convolved(mu: Floats, kernel: Floats) -> Floats:
+    """An average lies within the range of its pixels, though the FFT's rounding may not."""
+    from scipy.signal import oaconvolve
+
+    smooth = oaconvolve(mu, kernel, "valid")
+    smooth[smooth < 1e-14 * mu.max()] = 0
+    return np.clip(smooth, mu.min(), mu.max(), out=smooth)

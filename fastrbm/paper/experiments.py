@@ -1,6 +1,7 @@
 """The paper's calculations, at its own sizes."""
 
 import time
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -59,9 +60,9 @@ def compare(lens: rbm.Lens, seed: int, threads: int | None) -> Comparison:
 def tail_slopes(one: Comparison, seed: int, threads: int | None) -> dict[str, dict[str, float]]:
     """The paper's tail, which x_cut ends at μ = 25, and one far enough out to be a power law."""
     far = partial(rbm.bundle_mph, half_width=1.1, radius=1e-4, x_cut=1.0001, bins=EDGES, seed=seed)
-    by_area, unweighted = (
-        far(ONE_LENS, weight=weight, threads=threads) for weight in ("area", "none")
-    )
+    with warnings.catch_warnings():  # Only the slope counts, not the flux that bundles miss here.
+        warnings.simplefilter("ignore", rbm.AccuracyWarning)
+        by_area, unweighted = (far(ONE_LENS, weight=w, threads=threads) for w in ("area", "none"))
     return {
         "bundles by area, 10 < mu < 25": _slope(one.bundles, 10, 25),
         "bundles unweighted, 10 < mu < 25": _slope(one.unweighted, 10, 25),

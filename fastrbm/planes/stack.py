@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastrbm.core import arguments, extension
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 from fastrbm.files.records import stored
-from fastrbm.lenses.base import Lens, build, traits_of
+from fastrbm.lenses.base import Lens, build, geometries_of, traits_of
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.solvers import Request
 from fastrbm.lenses.traits import Beams, Traits
@@ -78,6 +80,7 @@ class MultiPlane(Lens, tag="MultiPlane"):
     distance_ratios: Floats = stored("levers")
     mu_full: float = stored("mu_full")
     cosmology: str = stored("cosmology")
+    _planes_mu_full: Floats | None = stored("planes_mu_full", None, compare=False)
 
     def __init__(
         self,
@@ -96,10 +99,13 @@ class MultiPlane(Lens, tag="MultiPlane"):
         words, mu_full = "given distances" if distances else str(cosmology), 1.0
         if dyer_roeder is not None:
             words += f", dyer_roeder={dyer_roeder:g}"
-            mu_full = (distance(0, z_source) / full_beam(cosmology)(0, z_source)) ** 2
+            full = full_beam(cosmology)
+            *nearer, mu_full = ((distance(0, z) / full(0, z)) ** 2 for z in (*merged, z_source))
+            self._set(_planes_mu_full=np.array(nearer))
         self._set(planes=tuple(merged.items()), z_source=z_source, mu_full=mu_full, cosmology=words)
         self._set(distance_ratios=distance_ratios(distance, list(merged), z_source))
         self._check()
+        _check_geometries(self, distance, in_mpc=distances is None)
 
     @property
     def levers(self) -> Floats:
@@ -122,14 +128,12 @@ class MultiPlane(Lens, tag="MultiPlane"):
 
     def _traits(self) -> Traits:
         parts = [traits_of(lens) for _, lens in self.planes]
-        together = Traits.of_sum(parts)
-        return Traits(
-            lambda scale: _bounds([part.bounds(scale) for part in parts], self.distance_ratios),
-            *_empty_beam(parts, self.distance_ratios, 0.0),
-            self.mu_full,
-            together.peaks_at_empty,
-            together.seed,
-            self.z_source,
+        return replace(
+            _traits_at(parts, self.distance_ratios, 0.0),
+            bounds=lambda scale: _bounds([p.bounds(scale) for p in parts], self.distance_ratios),
+            mu_full=self.mu_full,
+            z_source=self.z_source,
+            stars=(),
         )
 
     def _terms(self) -> tuple[Lens, ...]:
@@ -142,10 +146,16 @@ class MultiPlane(Lens, tag="MultiPlane"):
 def beams_at(stack: MultiPlane, source_ratios: Floats) -> list[Beams]:
     """The reference beams for sources on the way, which have these distance ratios."""
     parts = [traits_of(lens) for _, lens in stack.planes]
-    return [
-        Beams.of(*_empty_beam(parts, stack.distance_ratios, ratio), stack.mu_full)
-        for ratio in source_ratios
-    ]
+    return [_traits_at(parts, stack.distance_ratios, ratio).beams for ratio in source_ratios]
+
+
+def beams_at_planes(stack: MultiPlane) -> Floats:
+    """A row of reference beams for each plane, and then for the source."""
+    beams = np.array(beams_at(stack, np.append(stack.distance_ratios, 0)))
+    known = vars(stack).get("_planes_mu_full")  # A file of 0.1.0 has only the source's.
+    beams[:-1, 1] = known if known is not None else 1 if stack.mu_full == 1 else np.nan
+    beams[-1, 1] = stack.mu_full
+    return beams
 
 
 def _jacobians(hessians: Sequence[Any], ratios: Floats, source_ratio: float) -> list[Floats]:
@@ -158,11 +168,11 @@ def _jacobians(hessians: Sequence[Any], ratios: Floats, source_ratio: float) -> 
     return jacobians
 
 
-def _empty_beam(parts: list[Traits], ratios: Floats, source_ratio: float) -> tuple[float, float]:
-    """The convergence of the beam that is empty in every plane, and its numerical error."""
+def _traits_at(parts: list[Traits], ratios: Floats, source_ratio: float) -> Traits:
+    """With the convergence of the beam that is empty in every plane, and its numerical error."""
     both = [np.diag([part.empty_kappa, part.empty_kappa - part.kappa_error]) for part in parts]
     empty, least = (1 - _jacobians(both, ratios, source_ratio)[-1].diagonal()).tolist()
-    return empty, empty - least
+    return replace(Traits.of_sum(parts), empty_kappa=empty, kappa_error=empty - least)
 
 
 def _bounds(parts: list[Bounds], ratios: Floats) -> Bounds:
@@ -171,6 +181,28 @@ def _bounds(parts: list[Bounds], ratios: Floats) -> Bounds:
     stretch = np.prod([1 + np.linalg.norm(part.hessian, 2) for part in parts])
     seen = (p.seen_through(jacobian, stretch) for p, jacobian in zip(parts, before, strict=True))
     return sum(seen, Bounds(hessian=np.eye(2) - final))
+
+
+def _check_geometries(stack: MultiPlane, distance: Distances, in_mpc: bool) -> None:
+    """A lens from a `Geometry` deflects rightly only at the distances that it was made for."""
+    for z, lens in stack.planes:
+        for z_lens, z_source, d_lens, ratio in geometries_of(lens):
+            if not np.allclose([z_lens, z_source], [z, stack.z_source], rtol=1e-3, atol=0):
+                return warn(
+                    f"a lens from Geometry({z_lens:g}, {z_source:g}) is at z = {z:g} in a stack "
+                    f"with z_source = {stack.z_source:g}, so its strength is wrong; make it "
+                    f"with Geometry({z:g}, {stack.z_source:g})"
+                )
+            own = (
+                float(distance(z, z_source) / distance(0, z_source)),
+                distance(0, z) if in_mpc else d_lens,
+            )
+            if not np.allclose(own, [ratio, d_lens], rtol=0.005, atol=0):
+                return warn(
+                    f"the lens at z = {z:g} was made with other distances than the stack has; give "
+                    "Geometry and MultiPlane the same cosmology and dyer_roeder"
+                )
+    return None
 
 
 def _by_redshift(planes: Iterable[tuple[float, Lens]], z_source: float) -> dict[float, Lens]:

@@ -58,9 +58,10 @@ class Checkpoint(Stored, tag="Checkpoint"):
             for name in (["method"] if "method" in names else names)
         ]
         if different:
+            cpu = " on its own kind of CPU" * bool(self.plan and self.plan["solvers"] is None)
             raise ValueError(
                 f"{path} is the checkpoint of another run, with {'; '.join(different)}. "
-                "Repeat that run's arguments, or name another file"
+                f"Repeat that run's arguments{cpu}, or name another file"
             )
 
 

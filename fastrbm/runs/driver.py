@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.memory import require_memory
 from fastrbm.files.atomic import check_writable
@@ -75,6 +76,8 @@ class Driver:
         self.ranks, self.open_loops = ranks, ExitStack()
         self._progress, self._path = False if ranks.rank else progress, path
         self._every = arguments.number("checkpoint_every", every, 0)
+        if path is None and self._every != 60:
+            warn("checkpoint_every has no effect without checkpoint; name a file to save in")
         self._saved = None if ranks.rank else read_checkpoint(path, classes)
         if path is not None and self._saved is None and not ranks.rank:
             check_writable(path)

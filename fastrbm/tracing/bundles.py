@@ -64,12 +64,14 @@ class Bundles:
     n_rays: int
     _beams: Beams
     _change: Floats | None
+    _kappa: Floats | None = None  # only where a minimum may be below the empty beam
 
     def accepted(self, x_cut: float = X_CUT) -> NDArray[np.bool_]:
         """Mark the bundles that a histogram would keep.
 
         A bundle is kept if its centre is outside `x_cut`, its μ is finite, and it is not
-        demagnified. Demagnified means that μ is below the lens's `mu_empty`, beyond rounding.
+        demagnified. Demagnified means that μ is below the lens's `mu_empty`, beyond rounding;
+        behind a grid or a `CustomLens`, a minimum is kept all the same.
 
         Parameters
         ----------
@@ -87,7 +89,10 @@ class Bundles:
         ([True, True], [False, True])
         """
         outside = self.nearest >= arguments.number("x_cut", x_cut, 0)
-        return outside & np.isfinite(self.mu) & (self.mu >= self._beams.floor)
+        bright = self.mu >= self._beams.floor
+        if self._kappa is not None:
+            bright &= (self.mu >= self._beams.empty * (1 - 1e-12)) | (self._kappa < 1)
+        return outside & np.isfinite(self.mu) & bright
 
     def relative_to(self, beam: str) -> Floats:
         """The magnifications, measured against the full or the empty beam.

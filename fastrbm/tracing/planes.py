@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
-from fastrbm.lenses.base import beams_of, build
+from fastrbm.lenses.base import build, ring_traits_of
 from fastrbm.lenses.solvers import Request
-from fastrbm.planes.stack import MultiPlane
+from fastrbm.planes.stack import MultiPlane, beams_at_planes
 from fastrbm.tracing.bundles import Bundles
-from fastrbm.tracing.rays import bundles_through
+from fastrbm.tracing.rays import beams_by_source, bundles_through, check_rings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ class PlaneBundles(Bundles):
     ([0.5, 1.0, 2.0], (3, 2))
     """
 
-    redshifts: Floats
+    redshifts: Floats = field(kw_only=True)
 
     def plot(self, index: Any = 0, ax: Axes | None = None) -> Axes:
         """Draw one bundle's ring as it is at each redshift.
@@ -130,6 +130,8 @@ def trace_planes(
     points, ring = arguments.points("centres", centres), arguments.ring(radius, n_rays)
     request = Request.checked(solver, tol, threads, points.size // 2, ring[1])
     native, ratios = build(lens, request), np.append(lens.distance_ratios, 0)
-    bundles = bundles_through(native, points, request.threads, *ring, True, beams_of(lens), ratios)
+    beams = beams_by_source(beams_at_planes(lens), points)
+    bundles = bundles_through(native, points, request.threads, *ring, True, beams, ratios)
+    check_rings(bundles, points, ring_traits_of(lens))
     redshifts = np.array([*(z for z, _ in lens.planes), lens.z_source])
     return PlaneBundles(**vars(bundles), redshifts=redshifts)

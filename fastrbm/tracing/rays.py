@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,12 +11,13 @@ from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
 from fastrbm.core.extension import Handle
 from fastrbm.core.memory import require_memory
-from fastrbm.lenses.base import Lens, beams_of, build
+from fastrbm.lenses.base import Lens, build, ring_traits_of
 from fastrbm.lenses.solvers import Request
-from fastrbm.lenses.traits import Beams
+from fastrbm.lenses.traits import RADIUS, Beams, RingTraits
 from fastrbm.tracing.bundles import Bundles
+from fastrbm.tracing.validity import check_ring_of_custom_lens, warn_of_wide_ring
 
-_NO_SHEET = Beams.of(0, 0)
+_NO_SHEET = Beams(1.0, 1.0, 1.0)
 
 
 def deflect(
@@ -138,8 +141,20 @@ def trace_bundles(
     points = arguments.points("centres", centres)
     radius, n_rays = arguments.ring(radius, n_rays)
     request = Request.checked(solver, tol, threads, points.size // 2, n_rays)
-    native = build(lens, request)
-    return bundles_through(native, points, request.threads, radius, n_rays, shapes, beams_of(lens))
+    native, traits = build(lens, request), ring_traits_of(lens)
+    bundles = bundles_through(native, points, request.threads, radius, n_rays, shapes, traits.beams)
+    if traits.differenced or traits.small_scale:
+        check_rings(bundles, points, traits)
+    return bundles
+
+
+def check_rings(bundles: Bundles, centres: Floats, traits: RingTraits) -> None:
+    """A radius that the user chose is taken for the size of the source, and is never too wide."""
+    scale, radius = traits.small_scale, bundles.radius
+    if scale and radius == RADIUS and (bundles.nearest * scale < 7 * radius).any():
+        warn_of_wide_ring(radius, scale)
+    if traits.differenced and centres.size:
+        check_ring_of_custom_lens(radius, np.abs(centres).sum(-1).max())
 
 
 def rays_through(lens: Handle, x: Floats, threads: int, to_source: bool) -> Floats:
@@ -158,7 +173,7 @@ def bundles_through(
     beams: Beams = _NO_SHEET,
     source_ratios: Floats | None = None,
 ) -> Bundles:
-    """With `source_ratios`, the arrays have a leading axis for those sources along a stack."""
+    """With `source_ratios`, the arrays and `beams` have a leading axis for those sources."""
     pairs = centres.shape if source_ratios is None else (len(source_ratios), *centres.shape)
     shape = pairs[:-1]
     mu, source, area, nearest = np.empty(shape), np.empty(pairs), np.empty(shape), np.empty(shape)
@@ -166,7 +181,14 @@ def bundles_through(
     if shapes:
         require_memory(16 * n_rays * mu.size, f"the shapes of {mu.size:,} bundles")
         change = np.empty((*shape, n_rays, 2))
+    exact = source_ratios is None and beams.floor > beams.empty * (1 - 1e-11)
+    kappa = None if exact else np.empty(shape)
     lens.trace_bundles(
-        centres, radius, n_rays, mu, source, area, nearest, change, source_ratios, threads
+        centres, radius, n_rays, mu, source, area, nearest, change, kappa, source_ratios, threads
     )
-    return Bundles(mu, source, area, nearest, radius, n_rays, beams, change)
+    return Bundles(mu, source, area, nearest, radius, n_rays, beams, change, kappa)
+
+
+def beams_by_source(rows: Any, centres: Floats) -> Beams:
+    """Beams whose members are arrays, from a row for each source along a stack."""
+    return Beams(*np.reshape(np.transpose(rows), (3, -1, *[1] * (centres.ndim - 1))))

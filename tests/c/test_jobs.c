@@ -13,13 +13,21 @@ static void test_tally_beyond_two_to_the_32_keeps_what_x_cut_leaves(double tol) 
     const int64_t block = rbm_task_size(lens, 8), first = (INT64_C(1) << 40) / block;
     const double edges[] = {1, 16.0 / 15, 2};
     rbm_tally_plan plan = {{{0, 0}, {4, 4}, (first + 2) * block - 3, 0, 0, 7},
-                           &(rbm_rules){2, 1, 1, 1, 2, edges},
+                           &(rbm_rules){2, 1, 1, 1, 1, 2, edges},
                            1e-4,
                            8,
                            0,
                            NULL};
     double rows[2][WIDTH];
-    CHECK(rbm_tally_bundles(lens, &plan, first, 2, rows[0], NULL) == RBM_OK);
+    static int32_t keys[RBM_KEYS];
+    static uint32_t counts[RBM_KEYS];
+    int64_t size, kept = 0;
+    CHECK(rbm_tally_bundles(lens, &plan, first, 2, rows[0], &(rbm_fine_counts){&size, keys, counts},
+                            NULL) == RBM_OK);
+    for (int64_t k = 0; k < size; k++)
+        kept += counts[k];
+    CHECK((double)kept + rows[0][RBM_ROW_X_CUT] + rows[1][RBM_ROW_X_CUT] ==
+          (double)(2 * block - 3));
     for (int k = 0; k < 2; k++) {
         CHECK(rows[k][RBM_ROW_X_CUT] + rows[k][RBM_ROW_BINS + RBM_ROW_PER_BIN] ==
               (double)(block - 3 * k));

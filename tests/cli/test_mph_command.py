@@ -63,6 +63,7 @@ def test_a_mistake_gives_one_line_and_status_2(command, line, cause):
     assert cause in err
 
 
+@pytest.mark.filterwarnings("ignore:.*of the field lacks the stars")
 def test_star_field_options_reach_the_lens(command):
     command(
         "mph --stars 0.1 --star-radius 30 --masses kroupa --mass-limits 0.05 2 --r-lens 9 "

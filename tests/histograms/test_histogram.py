@@ -9,7 +9,7 @@ import fastrbm as rbm
 
 
 def run(**options):
-    defaults = {"half_width": 4, "n_bundles": 10_000, "seed": 1}
+    defaults = {"half_width": 4, "n_bundles": 10_000, "seed": None if "sampling" in options else 1}
     return rbm.bundle_mph(rbm.PointMasses([0, 0]), **{**defaults, **options})
 
 
@@ -28,6 +28,7 @@ def test_two_halves_of_a_grid_merge_into_the_whole():
     [{"bins": 7}, {"x_cut": 2}, {"radius": 0.1}, {"n_rays": 9}, {"weight": "none"}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:radius = 0.1 is not small")
 def test_runs_with_other_bins_or_rules_do_not_merge(other):
     with pytest.raises(ValueError, match=f"different {next(iter(other))}"):
         run() + run(seed=2, **other)

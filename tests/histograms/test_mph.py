@@ -37,6 +37,7 @@ def test_one_lens_gives_table_2():
 
 
 @pytest.mark.parametrize("weight", ["area", "none"])
+@pytest.mark.filterwarnings("ignore:radius = 0.1 is not small")
 def test_grid_of_bundles_is_numpy_histogram_of_the_accepted_bundles(isa, weight):
     lens = rbm.random_field(9, half_width=4, masses=np.geomspace(1e-4, 2, 9), seed=2)
     edges = np.array([1.01, 1.02, 1.1, 1.5, 2, 7])

@@ -42,6 +42,7 @@ WITH_DATA = LowLevelCallable(
     ids=["numpy", "numba", "ctypes", "scipy"],
 )
 @pytest.mark.parametrize("radius", [1e-12, 0.1])
+@pytest.mark.filterwarnings("ignore:a CustomLens is differenced")
 def test_custom_lens_is_the_built_in_one(function, radius):
     ours, built_in = (
         rbm.trace_bundles(lens + rbm.Shear(0.1), X, radius=radius)
@@ -60,6 +61,7 @@ def test_map_finds_its_region_from_the_function_alone():
     assert_allclose(ours, built_in, atol=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:a CustomLens is differenced")
 def test_rounding_in_empty_space_is_not_taken_for_a_faint_image():
     lens = rbm.CustomLens(lambda x: x / (x**2).sum(-1, keepdims=True))
     assert rbm.trace_bundles(lens, 1000 + X, radius=1e-8).accepted().all()

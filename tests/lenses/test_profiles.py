@@ -146,6 +146,7 @@ def test_truncated_halos_through_the_tree_are_the_direct_sum(isa, r_lens):
         lambda p, **o: rbm.NFW(p, 0.2, 0.3, **o),
     ],
 )
+@pytest.mark.filterwarnings("ignore:solver=.fmm. has no effect")
 def test_r_lens_applies_to_every_profile(make):
     positions = rbm.random_field(2000, half_width=50, seed=1).positions
     b = rbm.trace_bundles(make(positions, r_lens=8), X[:150], solver="fmm")

@@ -91,6 +91,7 @@ def test_no_lenses_make_an_empty_tree():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_tree_gives_the_same_bits_on_any_number_of_threads():
     def run(threads):
         lens = rbm.star_field(0.1, radius=1000, seed=1)
@@ -101,6 +102,7 @@ def test_tree_gives_the_same_bits_on_any_number_of_threads():
     assert run(1) == run(3)
 
 
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_histogram_and_map_through_the_tree_are_those_of_the_direct_sum():
     lens = rbm.star_field(0.2, radius=30, seed=1) + rbm.Shear(0.1)
     fmm, direct = (
@@ -114,6 +116,7 @@ def test_histogram_and_map_through_the_tree_are_those_of_the_direct_sum():
     assert np.abs(fmm[1] - direct[1]).sum() <= 4.001
 
 
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_auto_builds_one_tree_when_it_pays_and_reuses_it(monkeypatch):
     built, make = [], extension.ensemble
     monkeypatch.setattr(extension, "ensemble", lambda *args: built.append(args[4]) or make(*args))

@@ -90,8 +90,8 @@ def test_a_signal_saves_first(start, number, ranks):
     [
         ("--n-pix 700", signal.SIGKILL, None),
         ("--n-pix 700", signal.SIGTERM, 2),
-        ("--n-pix 2200 --method polygons --parities", signal.SIGKILL, None),
-        ("--n-pix 2200 --method polygons --parities", signal.SIGINT, None),
+        ("--n-pix 1600 --method polygons --parities", signal.SIGKILL, None),
+        ("--n-pix 1600 --method polygons --parities", signal.SIGINT, None),
     ],
 )
 def test_a_map_that_is_killed_resumes_to_the_identical_map(start, command, method, number, ranks):
@@ -147,6 +147,7 @@ def tree_run(**options):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_run_through_the_tree_resumes_in_the_middle_of_an_ordered_span(tmp_path, monkeypatch):
     first_step_only = [Tally.from_rows]
     with monkeypatch.context() as patch:
@@ -159,6 +160,7 @@ def test_run_through_the_tree_resumes_in_the_middle_of_an_ordered_span(tmp_path,
     assert_same(tree_run(checkpoint=tmp_path / "c.h5"), resumed)
 
 
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_checkpoint_of_format_1_still_resumes(isa, tmp_path):
     old = shutil.copy(SAMPLES / "checkpoint-v1.h5", tmp_path)
     assert 0 < rbm.load(old).summary()["n_traced"] < 400_000

@@ -64,6 +64,7 @@ JOBS = {
 
 
 @pytest.mark.parametrize("job", JOBS)
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_run_that_began_on_one_instruction_set_ends_on_another(job, isa, monkeypatch):
     lens, options = JOBS[job]
     with failing_after(1):
@@ -93,6 +94,7 @@ def test_checkpoint_keeps_its_solver_and_says_so():
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_unfinished_checkpoints_of_the_first_release_resume_anywhere(isa, sample, lens, n_bundles):
     options = {"half_width": 20, "seed": 1, "bins": 9, "x_cut": 2, "n_bundles": n_bundles}
     old = shutil.copy(SAMPLES / f"checkpoint-{sample}-v1.h5", ".")
@@ -120,6 +122,29 @@ def test_a_function_whose_data_has_changed_is_another_lens_to_a_checkpoint():
     model["kappa"] = 0.2
     with pytest.raises(ValueError, match="other lenses"):
         rbm.magnification_map(lens, half_width=1, n_pix=4, checkpoint="c.h5")
+
+
+def test_a_function_is_known_by_what_it_does_where_rays_cross_its_plane():
+    def run(strength):
+        far = rbm.CustomLens(lambda x: strength * (x - [9, 0]) * (x[:, :1] > 4))
+        planes = [(1, rbm.SIS([90, 0], 12)), (3, far)]
+        lens = rbm.MultiPlane(planes, z_source=4, distances=lambda a, b: b - a)
+        return rbm.bundle_mph(lens, half_width=3, n_bundles=99, checkpoint="c.h5")
+
+    assert run(0.1).seed == run(0.1).seed
+    with pytest.raises(ValueError, match="other lenses"):
+        run(0.2)
+
+
+def test_a_particle_on_the_face_of_a_slab_is_in_the_same_slab_on_any_cpu(isa, monkeypatch):
+    def planes():  # With one seed for both, some shifts are exactly a particle's position.
+        positions = np.random.default_rng(1).random((999, 3)) * SIDE
+        box = rbm.Snapshot(positions, MASS / 999, box_size=SIDE, redshift=0.5, cosmology=COSMOLOGY)
+        return [plane.kappa for _, plane in rbm.LightCone(box, z_source=1, n_grid=8, seed=1).planes]
+
+    here = planes()
+    monkeypatch.setenv("FASTRBM_ISA", "baseline")
+    assert_allclose(here, planes(), rtol=0, atol=1e-14)
 
 
 def test_a_numpy_ufunc_is_a_python_function():
@@ -238,7 +263,8 @@ def test_a_job_that_cannot_start_leaves_no_checkpoint():
 
 def test_ranks_refuse_any_difference_but_that_of_their_cpus_and_of_chance(start):
     script = f"""
-import os, pickle, sys
+import os, pickle, sys, warnings
+warnings.filterwarnings("ignore", ".*of the bundles are rejected")
 sys.path.append({str(Path(__file__).parents[1])!r})
 from mpi4py.MPI import COMM_WORLD as comm
 if odd := comm.rank == 1:
@@ -270,9 +296,10 @@ pickle.dump(said, open(f"{{comm.rank}}.pickle", "wb"))
     assert start("-c", script, ranks=2).communicate(timeout=100) == ("", "")
     first, second = (pickle.loads(Path(f"{rank}.pickle").read_bytes()) for rank in range(2))
     assert first == second
-    alone = rbm.bundle_mph(
-        rbm.random_field(70, half_width=20, seed=1), half_width=20, x_cut=2, seed=1
-    )
+    with pytest.warns(rbm.AccuracyWarning):
+        alone = rbm.bundle_mph(
+            rbm.random_field(70, half_width=20, seed=1), half_width=20, x_cut=2, seed=1
+        )
     assert np.abs(alone.counts - first[0]).sum() <= 2
     assert all(isinstance(mean, float) for mean in first[1:3])
     for cause, said in zip(

@@ -17,7 +17,7 @@ from mpi4py.MPI import COMM_WORLD as comm
 
 def test_every_rank_gets_the_result_of_one_process(start):
     script = """
-few, many = rbm.random_field(5, half_width=5), rbm.star_field(0.1, radius=700, seed=1)
+few, many = rbm.random_field(5, half_width=5), rbm.star_field(0.04, radius=1100, seed=1)
 results = [
     rbm.bundle_mph(few, half_width=9, n_bundles=4e6, comm=comm),
     rbm.bundle_mph(few, half_width=9, n_bundles=5, comm=comm),

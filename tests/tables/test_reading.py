@@ -129,7 +129,7 @@ def test_thousands_are_read_once_the_decimal_mark_is_given(read):
         ("", "no table"),
         ("hello", "line 1: .* neither a row"),
         (b"PK\x03\x04", "spreadsheet"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         pytest.param(gzip.compress(b"1" * 3 * 10**6), "a line of over 1,000,000", id="long line"),
     ],
 )

@@ -78,6 +78,7 @@ def test_each_lens_has_its_own_einstein_radius(isa):
     assert not bundles.accepted(1.9).any()
 
 
+@pytest.mark.filterwarnings("ignore:radius = 0.01 is not small")
 def test_bundle_with_a_lens_inside_or_under_a_ray_is_invalid(isa):
     lens = rbm.PointMasses([0, 0], 1e-12)
     centres = [[0, 0], [0.003, 0.004], [-0.01, 0], [0.01 / 2**0.5] * 2, [0.0101, 0]]

@@ -22,3 +22,17 @@ static void measure(const rbm_ring *ring, const rbm_bundles *bundles, const rbm_
         v_store(out->nearest + i, v_sqrt(1.0 / v_load(b.inverse_nearest2 + i)));
     }
 }
+
+/* The convergence within the rings of bundles `first` on. Where it exceeds 1 and mu is positive,
+ * the image is a maximum and not a minimum. */
+INLINE vec ring_kappa(const rbm_ring *ring, const rbm_bundles *b, int64_t first) {
+    vec outward = v_all(0);
+    for (int64_t k = 0, at = rbm_ring_start(b, first); k < b->n_rays; k++, at += RBM_PACKET)
+        outward += v_load(b->change_x + at) * ring->x[k] + v_load(b->change_y + at) * ring->y[k];
+    return outward * (1 / ((double)b->n_rays * ring->radius * ring->radius));
+}
+
+static void measure_kappa(const rbm_ring *ring, const rbm_bundles *bundles, double *kappa) {
+    for (int64_t i = 0; i < bundles->centres.count; i += LANES)
+        v_store(kappa + i, ring_kappa(ring, bundles, i));
+}

@@ -19,7 +19,9 @@ INLINE vec box_coordinate(const void *positions, const rbm_copy *copy, int k, co
         single ? ((const float *)positions)[3 * lane + axis]
                : ((const double *)positions)[3 * lane + axis];
 #endif
-    u = u * copy->scales[k] + copy->shifts[k];
+    /* The minimum keeps the product from being fused with the sum, so that a particle on the face
+     * of a slab falls on the same side of it with every instruction set. */
+    u = v_min(u * copy->scales[k], v_all(1e9)) + copy->shifts[k];
     return v_select(v_less(v_abs(u), v_all(1024)), v_min(u - v_floor(u), v_all(1 - 0x1p-53)),
                     v_all(NAN));
 }

@@ -1,0 +1,40 @@
+"""The 1σ errors of a histogram's probabilities."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastrbm.core.arguments import Floats
+from fastrbm.histograms.tally import Tally
+from fastrbm.lenses.base import Lens
+
+_ONE_SIGMA = 0.8413447460685429
+
+
+def errors(tally: Tally, runs: Sequence[tuple[Lens, Floats]]) -> Floats:
+    """For the underflow, each bin and the overflow. `runs` are each run's lens and weights."""
+    total, inside = tally.weights.sum(), tally.squared_weights
+    shares = tally.weights / total
+    # That of a ratio of two sums over the same independent bundles.
+    variance = (1 - shares) ** 2 * inside + shares**2 * np.maximum(inside.sum() - inside, 0)
+    if tally.patch_variance is not None:
+        variance = np.maximum(variance, tally.patch_variance)
+    by_lens: dict[Lens, Floats] = {}
+    for lens, weights in runs if len(runs) > 1 else ():
+        by_lens[lens] = by_lens.get(lens, 0) + weights
+    if len(by_lens) > 1:
+        variance = with_scatter(variance, np.array(list(by_lens.values())))
+    return np.sqrt(variance) / total
+
+
+def with_scatter(variance: Floats | float, groups: Floats) -> Floats:
+    """Adds what the scatter between `groups`, each a row of weights, has beyond `variance`.
+
+    A scatter that is judged from few groups is widened by Student's t, so that it covers 68%.
+    """
+    from scipy.special import stdtrit
+
+    count, totals = len(groups), groups.sum(1, keepdims=True)
+    departures = groups - totals * (groups.sum(0) / totals.sum())
+    scatter = (departures**2).sum(0) * count / (count - 1)
+    return variance + stdtrit(count - 1, _ONE_SIGMA) ** 2 * np.maximum(scatter - variance, 0)
