@@ -14,11 +14,26 @@ INLINE vec log1p_over(vec t) {
     return horner(series, 11, u * u) * inverse;
 }
 
-/* For positive normal numbers: splits off the power of two that leaves 1/sqrt 2 to sqrt 2. */
-INLINE vec v_log(vec a) {
+/* For positive normal numbers: splits off the power of two that leaves 1/sqrt 2 to sqrt 2, and
+ * returns the rest less 1. */
+INLINE vec split_power(vec a, vec *power) {
     const uvec one = (uvec)v_all(1),
                biased = ((uvec)a + (one - (uvec)v_all(0.7071067811865476))) >> 52;
-    const vec power = (vec)(biased | (uvec)v_all(0x1p52)) - (0x1p52 + 1023);
-    const vec t = (vec)((uvec)a - (biased << 52) + one) - 1.0;
+    *power = (vec)(biased | (uvec)v_all(0x1p52)) - (0x1p52 + 1023);
+    return (vec)((uvec)a - (biased << 52) + one) - 1.0;
+}
+
+INLINE vec v_log(vec a) {
+    vec power;
+    const vec t = split_power(a, &power);
     return power * 0.6931471805599453 + t * log1p_over(t);
+}
+
+/* To 5e-11 of itself, by a far shorter chain of operations. */
+INLINE vec v_rough_log(vec a) {
+    vec power;
+    const vec t = split_power(a, &power), u = v_divide(t, 2.0 + t), z = u * u, z2 = z * z;
+    const vec series =
+        (2.0 + 2.0 / 3 * z) + z2 * (2.0 / 5 + 2.0 / 7 * z) + z2 * z2 * (2.0 / 9 + 2.0 / 11 * z);
+    return power * 0.6931471805599453 + u * series;
 }

@@ -2,26 +2,34 @@
 
 enum { TALLY_CHUNK = 256 };
 
-/* Folds values into a weighted mean less `offset`, and its scatter, which so far hold the weight
- * `before` (Chan, Golub & LeVeque 1979). Returns the weight that it adds. */
-INLINE double add_moments(int count, const double *value, const double *weight, double before,
-                          double offset, double *mean, double *scatter) {
+/* Folds mu and ln mu into the row's weighted means and scatters (Chan, Golub & LeVeque 1979). */
+INLINE void add_moments(int count, const double *mu, const double *weight, double *row) {
+    double log_mu[TALLY_CHUNK];
+    for (int i = 0; i < count; i += LANES)
+        v_store(log_mu + i, v_rough_log(v_load(mu + i)));
     /* Sums of the values less the first keep a narrow peak's variance clear of rounding. */
-    const double first = value[0];
-    vec total = v_all(0), sum = total, squares = total;
+    const double *value[2] = {mu, log_mu}, first[2] = {mu[0], log_mu[0]};
+    vec total = v_all(0), sum[2] = {total, total}, squares[2] = {total, total};
     for (int i = 0; i < count; i += LANES) {
         total += v_load(weight + i);
-        sum += v_load(weight + i) * (v_load(value + i) - first);
+        UNROLL for (int k = 0; k < 2; k++) sum[k] +=
+            v_load(weight + i) * (v_load(value[k] + i) - first[k]);
     }
-    const double added = v_sum(total), shift = v_sum(sum) / added;
+    const double added = v_sum(total), shift[2] = {v_sum(sum[0]) / added, v_sum(sum[1]) / added};
     for (int i = 0; i < count; i += LANES) {
-        vec deviation = v_load(value + i) - first - shift;
-        squares += v_load(weight + i) * deviation * deviation;
+        UNROLL for (int k = 0; k < 2; k++) {
+            const vec deviation = v_load(value[k] + i) - first[k] - shift[k];
+            squares[k] += v_load(weight + i) * deviation * deviation;
+        }
     }
-    const double step = (first - offset) + shift - *mean, share = added / (before + added);
-    *scatter += v_sum(squares) + step * step * share * before;
-    *mean += step * share;
-    return added;
+    const double share = added / (row[RBM_ROW_WEIGHT] + added);
+    UNROLL for (int k = 0; k < 2; k++) {
+        double *mean = row + (k ? RBM_ROW_LOG_MEAN : RBM_ROW_EXCESS), *scatter = mean + 1;
+        const double step = (first[k] - !k) + shift[k] - *mean;
+        *scatter += v_sum(squares[k]) + step * step * share * row[RBM_ROW_WEIGHT];
+        *mean += step * share;
+    }
+    row[RBM_ROW_WEIGHT] += added;
 }
 
 /* Counts the rejected bundles and gives them no weight. Returns the index of a kept one, or -1. */
@@ -66,7 +74,10 @@ INLINE int apply_cuts(const rbm_rules *rules, const rbm_ring *ring, const rbm_bu
 
 /* The key of types/quantiles.h. One below the origin is the complement of its mirror image's. */
 INLINE uvec fine_key(vec mu, double origin) {
-    const vec step = mu - origin, distance = v_divide(v_abs(step), v_min(mu, v_all(origin)));
+    const vec step = mu - origin;
+    vec distance = step * (1 / origin);
+    if (v_any(v_less(step, v_all(0))))
+        distance = v_max(distance, v_divide(-step, mu));
     const vec within = v_min(distance + RBM_LEAST_DISTANCE, v_all(RBM_MOST_DISTANCE));
     return ((uvec)within - (uvec)v_all(RBM_LEAST_DISTANCE)) >> RBM_KEY_SHIFT ^ -((uvec)step >> 63);
 }
@@ -75,7 +86,7 @@ static void tally(const rbm_rules *rules, const rbm_bins *bins, const rbm_ring *
                   const rbm_bundles *bundles, const rbm_measures *measures, int64_t total,
                   double *restrict row, rbm_fine_bins *fine) {
     for (int64_t first = 0; first < total; first += TALLY_CHUNK) {
-        double mu[TALLY_CHUNK], weight[TALLY_CHUNK], log_mu[TALLY_CHUNK];
+        double mu[TALLY_CHUNK], weight[TALLY_CHUNK];
         int64_t key[TALLY_CHUNK];
         int count = (int)rbm_min(TALLY_CHUNK, total - first);
         int a_kept = apply_cuts(rules, ring, bundles, measures, first, count, mu, weight, row);
@@ -91,17 +102,12 @@ static void tally(const rbm_rules *rules, const rbm_bins *bins, const rbm_ring *
             least = v_min(least, value);
             greatest = v_max(greatest, value);
             v_store(mu + i, value);
-            v_store(log_mu + i, v_log(value));
             memcpy(key + i, &keys, sizeof keys);
         }
-        const double low = v_least(least), high = v_greatest(greatest),
-                     before = row[RBM_ROW_WEIGHT];
+        const double low = v_least(least), high = v_greatest(greatest);
         row[RBM_ROW_MIN] = low < row[RBM_ROW_MIN] ? low : row[RBM_ROW_MIN];
         row[RBM_ROW_MAX] = high > row[RBM_ROW_MAX] ? high : row[RBM_ROW_MAX];
-        add_moments(count, log_mu, weight, before, 0, row + RBM_ROW_LOG_MEAN,
-                    row + RBM_ROW_LOG_SCATTER);
-        row[RBM_ROW_WEIGHT] +=
-            add_moments(count, mu, weight, before, 1, row + RBM_ROW_EXCESS, row + RBM_ROW_SCATTER);
+        add_moments(count, mu, weight, row);
         /* The spare key on each side allows for a division that is not rounded exactly. */
         uint32_t *restrict counts = rbm_fine_bins_over(
             fine, rbm_max((int64_t)fine_key(v_all(low), rules->origin)[0] - 1, -RBM_KEYS_A_SIDE),
