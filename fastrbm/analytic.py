@@ -75,8 +75,7 @@ def deflection_angle(mass: Any, impact: Any) -> Floats:
     >>> round(float(np.degrees(rbm.analytic.deflection_angle(1.989e30, 6.957e8))) * 3600, 2)
     1.75
     """
-    mass = mass.to_value("kg") if hasattr(mass, "unit") else mass
-    impact = impact.to_value("m") if hasattr(impact, "unit") else impact
+    mass, impact = arguments.floats("mass", mass, "kg"), arguments.floats("impact", impact, "m")
     return 4 * _G_OVER_C2 * _within("mass", mass, 0) / _within("impact", impact, 1e-300)
 
 
@@ -378,13 +377,14 @@ def one_lens_mph(
     if mu.ndim != 1 or (np.diff(mu) < 0).any():
         raise ValueError("edges must be a sorted list")
     half_width = arguments.length("half_width", half_width)
+    x_cut = arguments.number("x_cut", x_cut, 0)
     by_area = arguments.choice("weight", weight, ("area", "none")) == "area"
     with np.errstate(divide="ignore"):
         if arguments.choice("method", method, ("bundles", "rays")) == "rays":
             root = np.sqrt((mu - 1) * (mu + 1))
             radii, inner, by_area = np.sqrt(2 / (root * (mu + root))), 0.0, False
         else:
-            radii, inner = (mu / (mu - 1)) ** 0.25, max(arguments.number("x_cut", x_cut, 0), 1)
+            radii, inner = (mu / (mu - 1)) ** 0.25, max(x_cut, 1)
     if inner >= half_width * np.sqrt(2):
         raise ValueError("x_cut covers the whole square; widen half_width")
     areas = _area_within(np.maximum([inner, np.inf, *radii], inner), half_width, by_area)

@@ -19,6 +19,11 @@ def test_light_grazing_the_sun_is_bent_by_one_and_three_quarter_arcseconds():
     assert_allclose(np.degrees(angles) * 3600, 1.7512, rtol=1e-4)
 
 
+def test_galaxy_in_single_precision_bends_light_by_twice_its_schwarzschild_radius():
+    angle = analytic.deflection_angle(np.float32(2**40) * units.M_sun, np.float32(10) * units.kpc)
+    assert angle == pytest.approx(2 * 2953.25 * 2**40 / 3.0856776e20, rel=1e-6)
+
+
 def test_images_solve_the_lens_equation_and_have_the_jacobian_magnification():
     y = np.geomspace(1e-3, 1e6, 10)
     for x, mu in zip(analytic.image_positions(y), analytic.image_magnifications(y), strict=True):

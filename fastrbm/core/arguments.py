@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fastrbm.core.arrays import PURE, Wanted, reals
+
 Floats: TypeAlias = NDArray[np.float64]
 Pair: TypeAlias = tuple[float, float]
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -19,24 +21,26 @@ MIN_RAYS, MAX_RAYS = 4, 1024
 _FLOAT64 = np.dtype(np.float64)
 
 
-def floats(name: str, value: Any) -> Floats:
-    """An aligned C-contiguous array of doubles, which is `value` itself if that is one."""
+def floats(name: str, value: Any, unit: str = "") -> Floats:
+    """An aligned C-contiguous array of doubles, which is `value` itself if that is one.
+
+    Quantities are converted to `unit`, and plain numbers are taken to be in it already.
+    """
     if type(value) is np.ndarray and value.dtype is _FLOAT64 and value.flags.carray:
         return value
-    if hasattr(value, "to_value"):
-        if not value.unit.is_equivalent(""):
-            raise ValueError(f"{name} is in {value.unit}; give plain numbers, or see Geometry")
-        value = value.to_value("")
-    if hasattr(value, "mask") and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them or leave them out")
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "iufO":
-            with np.errstate(over="ignore"):
-                return np.require(array, np.float64, ["C", "A", "E"])
-    except (ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"{name} must be a regular array of real numbers") from error
-    raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+    return _doubles(reals(name, value, Wanted(unit) if unit else PURE))
+
+
+def quantity(name: str, value: Any, unit: str) -> Floats:
+    """As `floats`, for a value that must have a unit."""
+    return _doubles(reals(name, value, Wanted(unit, required=True)))
+
+
+def _doubles(array: NDArray[Any]) -> Floats:
+    if array.dtype is _FLOAT64 and array.flags.carray:
+        return array
+    with np.errstate(over="ignore"):
+        return np.require(array, np.float64, ["C", "A", "E"])
 
 
 def points(name: str, value: Any) -> Floats:
@@ -66,8 +70,7 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
 
 def number(name: str, value: Any, low: float = -MAX_LENGTH, high: float = MAX_LENGTH) -> float:
     if type(value) is not float:
-        array = floats(name, value)
-        if array.ndim or value is None:
+        if value is None or (array := floats(name, value)).ndim:
             raise ValueError(f"{name} must be one number, not {value!r}")
         value = float(array)
     if low <= value <= high:
@@ -96,6 +99,8 @@ def pair(name: str, value: Any, low: float = -MAX_LENGTH) -> Pair:
 def count(name: str, value: Any, low: int, high: int) -> int:
     """A whole number, which may be written as 1e6."""
     if type(value) is not int:
+        if hasattr(value, "ndim") and value.ndim == 0 and not isinstance(value, np.generic):
+            value = reals(name, value).item()
         real = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not real or not math.isfinite(value) or value != int(value):
             raise ValueError(f"{name} must be a whole number, not {value!r}")
@@ -104,6 +109,11 @@ def count(name: str, value: Any, low: int, high: int) -> int:
         bound = f"at least {low:,}" if value < low else f"at most {high:,}"
         raise ValueError(f"{name} must be {bound}, not {value:,}")
     return value
+
+
+def is_single(value: Any) -> bool:
+    """Whether it is one value and not several. `np.ndim` would try to convert what a list holds."""
+    return not isinstance(value, list | tuple) and not np.ndim(value)
 
 
 def ring(radius: Any, n_rays: Any) -> tuple[float, int]:

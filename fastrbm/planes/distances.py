@@ -74,8 +74,10 @@ def distance_ratios(distance: Distances, redshifts: list[float], z_source: float
     """
 
     def positive(near: float, far: float) -> float:
-        value: Any = distance(near, far)
-        value = float(value.to_value("Mpc") if hasattr(value, "unit") else value)
+        result = arguments.floats("the result of distances", distance(near, far), "Mpc")
+        if result.size != 1:
+            raise ValueError(f"distances must return one number, not shape {result.shape}")
+        value = result.item()
         if not 0 < value < np.inf:
             raise ValueError(f"the distance from z = {near:g} to {far:g} is {value}, not positive")
         return value
