@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
 from fastrbm.core.installation import require
+from fastrbm.core.units import UnitError
 from fastrbm.lenses.base import L, made_from
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.grids import MassGrid
@@ -22,20 +24,29 @@ ARCSEC = np.pi / 648_000
 
 
 def in_units(name: str, quantity: Any, unit: str) -> Floats:
-    """The value of an astropy quantity, or a list of them."""
-    units = require("astropy.units")
-    try:
-        return arguments.floats(name, units.Quantity(quantity).to_value(unit))
-    except (units.UnitsError, TypeError) as error:
-        raise ValueError(f"{name} must be a quantity in units like {unit}") from error
+    """The value of a quantity, which may be written out, as "10 kpc"."""
+    if isinstance(quantity, str):
+        try:
+            quantity = require("astropy.units").Quantity(quantity)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{name} must be a quantity, not {quantity!r}") from error
+    return arguments.quantity(name, quantity, unit)
+
+
+def _in_either(name: str, quantity: Any, *units: str) -> tuple[Floats, str]:
+    """Its value in the first of `units` that fits, and that unit."""
+    for unit in units:
+        with suppress(UnitError):
+            return in_units(name, quantity, unit), unit
+    raise ValueError(f"{name} must be a quantity in units like {' or '.join(units)}")
 
 
 class Geometry:
     """A lens plane and a source plane, which make lenses from physical quantities.
 
-    Its methods take astropy quantities, and return lenses in arcseconds. Positions and sizes may
-    be angles, or proper lengths in the lens plane. The lenses give the reduced deflection for
-    `z_source`, as `MultiPlane` needs.
+    Its methods take quantities of astropy, unyt or pint, and return lenses in arcseconds. Positions
+    and sizes may be angles, or proper lengths in the lens plane. The lenses give the reduced
+    deflection for `z_source`, as `MultiPlane` needs.
 
     Parameters
     ----------
@@ -113,8 +124,8 @@ class Geometry:
         """
         return np.sqrt(self._mass("mass", mass)) * require("astropy.units").arcsec
 
-    def angle(self, size: Any) -> Floats:
-        """Convert an angle, or a proper length in the lens plane, to arcseconds.
+    def angle(self, size: Any, plane: str = "lens") -> Floats:
+        """Convert an angle, or a proper length in the lens or the source plane, to arcseconds.
 
         Use it for arguments such as `half_width` and `radius`, which take plain numbers.
 
@@ -122,6 +133,9 @@ class Geometry:
         ----------
         size : Quantity
             An angle or a length, or an array of them.
+        plane : {"lens", "source"}, default "lens"
+            Where a length lies. The size of a source, as for `MagnificationMap.convolve`, is in the
+            source plane.
 
         Returns
         -------
@@ -135,8 +149,10 @@ class Geometry:
         >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
         >>> round(float(plane.angle(10 * u.kpc)), 2)
         1.64
+        >>> round(float(plane.angle(10 * u.kpc, plane="source")), 2)
+        1.19
         """
-        return self._angle("size", size)
+        return self._angle("size", size, arguments.choice("plane", plane, ("lens", "source")))
 
     def point_masses(self, positions: Any, masses: Any, *, r_lens: Any = None) -> PointMasses:
         """Make point masses from physical masses.
@@ -282,7 +298,7 @@ class Geometry:
         kappa_s = mass / (4 * (r200 / c) ** 2 * nfw_mass_share(c))
         where, cut = self._angle("positions", positions), r200 if truncated else None
         lens = NFW(where, kappa_s, r200 / c, r_trunc=cut, r_lens=self._aperture(r_lens))
-        return self._made(lens, positions, m200, c, r_lens, float(truncated))
+        return self._made(lens, positions, m200, r_lens, pure=(c, bool(truncated)))
 
     def sheet(self, surface_density: Any) -> Sheet:
         """Make a uniform sheet from its surface density Σ, with κ = Σ/Σ_crit.
@@ -340,10 +356,11 @@ class Geometry:
         """
         kappa, size = self._kappa(surface_density), self._angle("half_width", half_width)
         lens = MassGrid(kappa, half_width=size, periodic=periodic)
-        return self._made(lens, surface_density, half_width, float(periodic))
+        return self._made(lens, surface_density, half_width, pure=(bool(periodic),))
 
-    def _made(self, lens: L, *given: Any) -> L:
-        inputs = [None if x is None else require("astropy.units").Quantity(x) for x in given]
+    def _made(self, lens: L, *given: Any, pure: tuple[Any, ...] = ()) -> L:
+        units = "arcsec", "Mpc", "Msun", "m/s", "Msun/Mpc2"
+        inputs = [None if x is None else _in_either("", x, *units) for x in given], pure
         ratio = float(self.d_lens_source / self.d_source)
         geometry = self.z_lens, self.z_source, float(self.d_lens.value), ratio
         expansion = float(self.cosmology.H(self.z_lens).value)
@@ -354,11 +371,10 @@ class Geometry:
     def _mpc_per_arcsec(self) -> float:
         return float(self.d_lens.value * ARCSEC)
 
-    def _angle(self, name: str, size: Any) -> Floats:
-        try:
-            return in_units(name, size, "Mpc") / self._mpc_per_arcsec
-        except ValueError:
-            return in_units(f"{name}, unless it is a length,", size, "arcsec")
+    def _angle(self, name: str, size: Any, plane: str = "lens") -> Floats:
+        value, unit = _in_either(name, size, "arcsec", "Mpc")
+        distance = self.d_lens if plane == "lens" else self.d_source
+        return value if unit == "arcsec" else value / float(distance.value * ARCSEC)
 
     def _aperture(self, r_lens: Any) -> float | None:
         return None if r_lens is None else arguments.length("r_lens", self._angle("r_lens", r_lens))

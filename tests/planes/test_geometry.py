@@ -47,10 +47,22 @@ def test_lengths_are_proper_lengths_in_the_lens_plane():
     assert GEOMETRY.angle(1 * u.deg) == 3600
 
 
+def test_a_source_is_seen_at_its_own_distance():
+    expected = COSMOLOGY.arcsec_per_kpc_proper(2).value
+    assert GEOMETRY.angle(1 * u.kpc, plane="source") == pytest.approx(expected)
+    assert GEOMETRY.angle(1 * u.deg, "source") == 3600
+
+
+def test_quantity_may_be_written_out():
+    assert GEOMETRY.angle("2 arcmin") == pytest.approx(120)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
         (lambda: rbm.Geometry(2, 1, COSMOLOGY), "z_source"),
+        (lambda: GEOMETRY.angle(1 * u.kpc, plane="image"), "plane"),
+        (lambda: GEOMETRY.angle("far"), "size"),
         (lambda: GEOMETRY.point_masses([0, 0], 1 * u.M_sun), "positions"),
         (lambda: GEOMETRY.point_masses(ORIGIN, 1), "masses"),
         (lambda: GEOMETRY.nfw(ORIGIN, 1 * u.M_sun, -1), "concentration"),
