@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
+from fastrbm.core.arrays import Wanted, reals
 from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
-from fastrbm.planes.geometry import in_units
 
 PARTICLES_AT_ONCE = 2**18
+SAMPLE = 2**14  # enough positions to tell their unit
+_FEW = 20  # objects, which may well keep to one corner
 
 # Positions, the length of the box in their unit, and one mass or one for each.
 Chunk: TypeAlias = tuple[NDArray[Any], float, Floats]
@@ -25,9 +28,34 @@ def mean_density(cosmology: Any) -> float:
     return float(cosmology.Om0 * cosmology.critical_density0.to_value("Msun/Mpc3"))
 
 
-def plain(name: str, value: Any, unit: str) -> Any:
-    """A quantity in `unit`. Plain numbers are taken to be in it already."""
-    return in_units(name, value, unit) if hasattr(value, "unit") else value
+def plain(name: str, value: Any, unit: str) -> NDArray[Any]:
+    """A quantity in comoving `unit`. Plain numbers are taken to be in it, and are not copied."""
+    return reals(name, value, Wanted(unit, comoving=True))
+
+
+def warn_of_misfit(name: str, sample: NDArray[Any], side: float) -> None:
+    """Warns if positions, taken evenly from a box of this side, seem to be in another unit.
+
+    A wrong unit scales them about the origin. That tells it from a clump within the box, and from
+    unwrapped particles, which spill out of it on both sides alike.
+    """
+    x = sample[np.isfinite(sample).all(axis=1)].astype(float) / side
+    if not len(x):
+        return
+    least, low, high, most = np.quantile(x, [0, 0.05, 0.95, 1], axis=0)
+    span, bulk, middle = (most - least).max(), (high - low).max() / 0.9, (low + high) / 2
+    unwrapped = bulk < 3.3 and (np.abs(middle - 0.5) < 0.1).all()
+    # A factor of h makes the bulk 1.35 or more. One object has no bulk, but may lie far away.
+    too_large = (bulk > 1.3 and not unwrapped) or (len(x) < _FEW and np.abs(middle).max() > 10)
+    at_origin = (least < span / 4).all() and (most > -span / 4).all()
+    # A lattice falls short of the box by its spacing.
+    too_small = len(x) >= _FEW and at_origin and span < min(0.85, 1 - 1.05 / np.cbrt(len(x)))
+    if too_large or too_small:
+        warn(
+            f"the positions of {name} run from {least.min():.3g} to {most.max():.3g} box lengths, "
+            f"so they {'wrap around' if too_large else 'do not fill'} the box; "
+            "give them and the box's size in one unit, with the same factors of h"
+        )
 
 
 class Box:
@@ -41,6 +69,9 @@ class Box:
         """Of its contents, for the identity of a job."""
         raise NotImplementedError
 
+    def _check_unit(self, positions: NDArray[Any]) -> None:
+        warn_of_misfit(self.name, positions[:: 1 + len(positions) // SAMPLE], self.box_size)
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({self.name}, z = {self.redshift:.4g}, {self.box_size:.6g} Mpc)"
@@ -48,15 +79,15 @@ class Box:
 
 
 def _positions(positions: Any) -> NDArray[Any]:
-    array = np.asarray(plain("positions", positions, "Mpc"))
-    if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iuf":
+    array = plain("positions", positions, "Mpc")
+    if array.ndim != 2 or array.shape[1] != 3:
         raise ValueError(f"positions must be real numbers of shape (n, 3), not {array.shape}")
     return array
 
 
 def _one_each(name: str, value: Any, unit: str, count: int) -> NDArray[Any]:
-    array = np.asarray(plain(name, value, unit))
-    if array.shape not in ((), (count,)) or array.dtype.kind not in "iuf":
+    array = plain(name, value, unit)
+    if array.shape not in ((), (count,)):
         raise ValueError(f"{name} must be one number, or one for each of {count:,} positions")
     if array.size and not (array.min() >= 0 and array.max() < np.inf):
         arguments.require_all(
@@ -69,7 +100,8 @@ class Snapshot(Box):
     """The particles of a periodic simulation box at one redshift, for a `LightCone`.
 
     Plain numbers are in comoving Mpc and solar masses, with no factors of h. Arrays of them are
-    used in place, and not copied.
+    used in place, and not copied. Positions that are too large or too small for the box, as in
+    another unit, give an `AccuracyWarning`.
 
     Parameters
     ----------
@@ -128,6 +160,7 @@ class Snapshot(Box):
         if not self.n_particles:
             raise ValueError("positions is empty, and a snapshot needs particles")
         super().__init__(box_size, redshift, cosmology, f"{self.n_particles:,} particles")
+        self._check_unit(self._positions)
 
     def _chunks(self) -> Iterator[Chunk]:
         for start in range(0, self.n_particles, PARTICLES_AT_ONCE):
@@ -148,7 +181,8 @@ class Halos(Box):
     """The halos of a periodic simulation box at one redshift, for a `LightCone`.
 
     Each is an NFW halo that ends at its radius. The matter that is in no halo is taken to be
-    smooth. Plain numbers are in comoving Mpc and solar masses, with no factors of h.
+    smooth. Plain numbers are in comoving Mpc and solar masses, with no factors of h. Positions that
+    are too large or too small for the box, as in another unit, give an `AccuracyWarning`.
 
     Parameters
     ----------
@@ -221,6 +255,7 @@ class Halos(Box):
         arguments.require_all(
             "radii", self.radii, fits, "in Mpc, above r_s / 1000 and below half the box"
         )
+        self._check_unit(self.positions)
 
     def _checksum(self) -> str:
         return digest_of_inputs(self.positions, self.masses, self.radii, self.r_s)
