@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastrbm.cones import conventions
-from fastrbm.cones.boxes import PARTICLES_AT_ONCE, Box, Chunk, Snapshot
+from fastrbm.cones.boxes import PARTICLES_AT_ONCE, SAMPLE, Box, Chunk, Snapshot, warn_of_misfit
 from fastrbm.cones.conventions import attribute
 from fastrbm.core.arguments import PathLike
 from fastrbm.lenses.digests import digest_of_inputs
@@ -170,10 +170,18 @@ class SnapshotFiles(Snapshot):
 
     def _checksum(self) -> str:
         """Of the first particles of each kind in each part, so that no file is read twice."""
-        rows = [(where, np.array(mass, np.float32)) for where, _, mass in self._chunks(most=4096)]
+        rows = [(where, np.array(mass, np.float32)) for where, _, mass in self._read(most=4096)]
         return digest_of_inputs(self.n_particles, rows)
 
-    def _chunks(self, most: int = 2**62) -> Iterator[Chunk]:
+    def _chunks(self) -> Iterator[Chunk]:
+        """Files are in spatial order, so only a whole pass shows whether they fill their box."""
+        sample = []
+        for chunk in self._read():
+            sample.append(chunk[0][:: 1 + self.n_particles // SAMPLE].copy())
+            yield chunk
+        warn_of_misfit(self.name, np.concatenate(sample), self._side)
+
+    def _read(self, most: int = 2**62) -> Iterator[Chunk]:
         for part in self.parts:
             with _opened(part) as file:
                 for group, masses in _kinds(file):

@@ -18,7 +18,7 @@ def bundle_edges(bins: Any, mu_empty: float, peaks_at_empty: bool) -> Floats:
     weak-lensing peak, and turn logarithmic in μ along the tail. Among compact lenses that peak is
     at the empty beam; in large-scale structure it is near the full beam's 1, on either side.
     """
-    if np.ndim(bins):
+    if not arguments.is_single(bins):
         return arguments.frozen(_given_edges(bins))
     count = 121 if peaks_at_empty else 1440
     count = count if bins is None else arguments.count("bins", bins, 1, MAX_BINS)
@@ -36,7 +36,7 @@ def _default_edges(count: int, peaks_at_empty: bool) -> Floats:
 
 def pixel_edges(bins: Any) -> Floats:
     """Pixels can be demagnified, so their default bins are logarithmic in μ itself."""
-    if np.ndim(bins) == 0:
+    if arguments.is_single(bins):
         count = 120 if bins is None else arguments.count("bins", bins, 1, MAX_BINS)
         return np.logspace(-2, 4, count + 1)
     return _given_edges(bins)

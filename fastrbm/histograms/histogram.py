@@ -177,7 +177,7 @@ class Histogram(Stored, tag="Histogram"):
         >>> h.percentile([50, 95]).round(2).tolist()
         [1.0, 1.02]
         """
-        q = arguments.floats("q", q)
+        q = arguments.floats("q", q, "%")
         arguments.require_all("q", q, (q >= 0) & (q <= 100), "between 0 and 100")
         if (fine := self._tally.quantiles) is None:
             return np.interp(q / 100, [0, *np.cumsum(self._shares)], self._spans)

@@ -40,7 +40,7 @@ class Request:
     def checked(
         cls, solver: Any, tol: Any, threads: Any, size: float, n_rays: int = 0, job: str = "array"
     ) -> "Request":
-        if type(tol) is float and (solver, tol, threads) == ("auto", 1e-9, None):
+        if type(tol) is float and threads is None and (solver, tol) == ("auto", 1e-9):
             return cls("auto", 1e-9, 0, size, n_rays, job)
         solver = arguments.choice("solver", solver, SOLVERS)
         tol = arguments.number("tol", tol, 1e-13, 1e-3)

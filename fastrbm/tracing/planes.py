@@ -71,6 +71,8 @@ class PlaneBundles(Bundles):
         """
         from fastrbm.plots.bundles import draw_history
 
+        axes = index if isinstance(index, tuple) else (index,)
+        index = tuple(arguments.count("index", i, -(2**62), 2**62) for i in axes)
         at = np.arange(self.mu[0].size).reshape(self.mu.shape[1:] or 1)[index]
         if np.ndim(at):
             raise ValueError(f"index must pick one bundle out of {self.mu.shape[1:]}")
