@@ -128,6 +128,12 @@ cdef extern from "maps/map.h" nogil:
         const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team)
 
 
+cdef extern from "lenses/clustered.h" nogil:
+    rbm_status rbm_clustered_create(
+        rbm_lens *contrast, double mean_kappa, rbm_lens *objects, double period, rbm_lens **lens
+    )
+
+
 cdef extern from "lenses/repeated.h" nogil:
     rbm_status rbm_repeated_create(rbm_lens *cell, double period, rbm_lens **lens)
 
