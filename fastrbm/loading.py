@@ -18,6 +18,7 @@ from fastrbm.histograms.mph import bundle_mph
 from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
 from fastrbm.lenses.base import Sum
+from fastrbm.lenses.clustered import Clustered
 from fastrbm.lenses.custom import CustomLens
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.grids import MassGrid
@@ -38,7 +39,7 @@ from fastrbm.tracing.rays import deflect, trace, trace_bundles
 
 STORED_CLASSES = (
     *(PointMasses, Plummer, SIS, NFW, Hole, MassGrid, Sheet, Shear, CustomLens, Sum, Repeated),
-    *(MultiPlane, LightCone, ConeRecord, Origin),
+    *(Clustered, MultiPlane, LightCone, ConeRecord, Origin),
     *(Histogram, Tally, Quantiles, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
 )
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fastrbm.cones import slabs
 from fastrbm.cones.boxes import Snapshot
-from fastrbm.cones.planes import bundle_radius, grid_planes, object_planes
+from fastrbm.cones.planes import bundle_radius, lens_planes
 from fastrbm.cones.settings import N_GRID, Boxes, ConeSettings
 from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
@@ -53,7 +53,8 @@ class LightCone(MultiPlane, tag="LightCone"):
         The depth of a slab in comoving Mpc, rounded to divide the box. By default the box is cut
         into equal parts of at most 150 Mpc. Slabs also end at each source.
     compact_fraction : float, default 0.0
-        The share of all matter that is in compact objects, from 0 to 1.
+        The share of all matter that is in compact objects, from 0 to 1. They follow the matter:
+        that share of every column is in them, so the large-scale structure stays as it is.
     compact_mass : float or Quantity, default 1.0
         The mass of each compact object, in solar masses.
     cosmology : astropy.cosmology.FLRW, optional
@@ -137,11 +138,7 @@ class LightCone(MultiPlane, tag="LightCone"):
         n_grids = sum(len(copy.slabs) for copy in copies if isinstance(copy.box, Snapshot))
         n_bytes = 24 * (n_grids + 3 * bool(n_grids)) * cone.n_grid**2
         require_memory(n_bytes, f"{n_grids} grids of {cone.n_grid:,}² (n_grid)")
-        planes: list[tuple[float, Lens]] = []
-        for box in cone.boxes if cone.compact_fraction < 1 else ():
-            if isinstance(box, Snapshot) and (own := [c for c in copies if c.box is box]):
-                planes += grid_planes(cone, box, own, ranks, threads)
-        planes += (plane for copy in copies for plane in object_planes(cone, copy, rng))
+        planes = list(lens_planes(cone, copies, rng, ranks, threads))
         super().__init__(planes, z_source=sources[-1], cosmology=cosmology)
 
         redshifts = sorted({*(z for z, _ in self.planes), *sources[:-1]})

@@ -28,7 +28,7 @@ def _with_neighbours(positions: Floats, period: float) -> tuple[Floats, NDArray[
     return images[inside], np.nonzero(inside)[1]
 
 
-def compact_plane(kappa: float, mass: float, rng: np.random.Generator) -> Lens:
+def compact_plane(kappa: float, mass: float, rng: np.random.Generator) -> Repeated:
     """`mass` is the squared Einstein radius of one object."""
     period = float(np.sqrt(_OBJECTS_A_SQUARE * np.pi * mass / kappa))
     images, _ = _with_neighbours(rng.uniform(-0.5, 0.5, (_OBJECTS_A_SQUARE, 2)) * period, period)

@@ -89,10 +89,15 @@ class ConeSettings:
         model, z = self.cosmology, self.sources[-1] * np.array([0.1, 0.5, 1])
         expansion = np.array([model.h, model.Om0, model.Ok0, *model.efunc(z)], np.float32)
         boxes = [(box.redshift, box.box_size, box._checksum()) for box in self.boxes]
-        return {
+        digests = {
             "snapshots": (digest_of_inputs(boxes),),
             "cosmology": (digest_of_inputs(expansion),),
         }
+        if (
+            boxes and self.compact_fraction
+        ):  # 0.1.0 spread them evenly, so its sums must not resume.
+            digests["clustering of compact objects"] = ("as the matter",)
+        return digests
 
     def identity(self, **parameters: Any) -> Identity:
         return Identity(parameters | self.parameters, self.digests)

@@ -60,6 +60,14 @@ def repeated(Handle cell not None, double period):
     return made
 
 
+def clustered(Handle contrast not None, double mean_kappa, Handle objects not None, double period):
+    cdef Handle made = Handle()
+    made.kept = contrast, objects
+    made.calls_python = contrast.calls_python or objects.calls_python
+    check(rbm_clustered_create(contrast.lens, mean_kappa, objects.lens, period, &made.lens))
+    return made
+
+
 def total(list parts):
     return combine(parts, None)
 

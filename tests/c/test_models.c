@@ -1,6 +1,8 @@
 #include <stddef.h>
 
 #include "check.h"
+#include "lenses/clustered.h"
+#include "lenses/repeated.h"
 
 static const double origin[] = {0, 0};
 
@@ -79,7 +81,38 @@ static void test_two_sheets_focus_as_the_equation_says(void) {
     check_on_axis(stack, 1, 1 - width, 1 - width);
 }
 
+static void test_objects_are_as_dense_as_the_matter(double contrast_kappa, double density) {
+    enum { COUNT = 4001 };
+    static double centres[COUNT][2], mu[COUNT], nearest[COUNT];
+    rbm_lens *contrast, *cell, *objects, *lens;
+    CHECK(rbm_sheet_create(contrast_kappa, 0, 0, &contrast) == RBM_OK);
+    CHECK(rbm_points_create(1, origin, NULL, 0, 1e-9, &cell) == RBM_OK);
+    CHECK(rbm_repeated_create(cell, 10, &objects) == RBM_OK);
+    CHECK(rbm_clustered_create(contrast, 0, objects, 10, &lens) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_clustered_create(contrast, 0.1, objects, 10, &lens) == RBM_OK);
+    rbm_lens_destroy(contrast);
+    rbm_lens_destroy(cell);
+    rbm_lens_destroy(objects);
+    for (int i = 0; i < COUNT; i++)
+        centres[i][0] = 1e6 + 17.3 * i;
+    rbm_bundle_results results = {.mu = mu, .nearest = nearest};
+    CHECK(rbm_lens_trace_bundles(lens, COUNT, centres[0], 1e-8, 5, &results) == RBM_OK);
+    int within = 0;
+    for (int i = 0; i < COUNT; i++) {
+        within += nearest[i] < 2;
+        const double area = pow(1 - contrast_kappa, 2) - pow(nearest[i], -4);
+        CHECK(nearest[i] < 2 || fabs(mu[i] * area - 1) < 1e-7);
+    }
+    const double expected = COUNT * density * 4 * M_PI / 100;
+    CHECK(fabs(within - expected) <= 4 * sqrt(expected));
+    CHECK(rbm_lens_deflect(lens, 1, origin, mu) == RBM_OK);
+    rbm_lens_destroy(lens);
+}
+
 void test_models(void) {
+    test_objects_are_as_dense_as_the_matter(0.3, 4);
+    test_objects_are_as_dense_as_the_matter(-0.075, 0.25);
+    test_objects_are_as_dense_as_the_matter(-0.2, 0);
     test_profiles_have_their_closed_forms();
     test_grid_is_its_samples_inside_and_its_moments_outside();
     test_custom_lens_is_called_and_can_fail();

@@ -137,14 +137,6 @@ def test_compact_objects_pile_up_at_the_dyer_roeder_beam(fraction):
         assert h.rejected_fraction == pytest.approx((1 - empty) / 2, rel=0.25)
 
 
-def test_compact_objects_take_their_share_from_the_particles():
-    whole, part = (
-        rbm.LightCone(clumpy(), z_source=0.3, n_grid=16, compact_fraction=f, seed=1)
-        for f in (0, 0.25)
-    )
-    assert_allclose(part.planes[2][1].parts[0].kappa, 0.75 * whole.planes[2][1].kappa)
-
-
 def test_halo_on_the_line_of_sight_is_the_halo_of_physical_units():
     z_lens = float(
         rbm.LightCone(cosmology=COSMOLOGY, z_source=0.1, thickness=SIDE, compact_fraction=1).planes[
