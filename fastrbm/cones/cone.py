@@ -43,7 +43,7 @@ class LightCone(MultiPlane, tag="LightCone"):
         One simulation at one or more redshifts. A path names an HDF5 snapshot or a Rockstar
         catalogue. With none, give a `cosmology`: the matter is then smooth, or compact objects.
     z_source : float or array_like
-        The source redshifts, in any order.
+        The source redshifts, in any order. Those that agree to a part in 10⁶ are one source.
     n_grid : int, default 1024
         The cells along a side of each slab's grid. Each cell of each slab takes 24 bytes.
     smoothing : float or Quantity, optional

@@ -10,6 +10,7 @@ import numpy as np
 from fastrbm.cones import slabs
 from fastrbm.cones.boxes import Box, Snapshot, plain
 from fastrbm.cones.gadget import read_snapshots
+from fastrbm.cones.redshifts import distinct_redshifts
 from fastrbm.cones.rockstar import is_rockstar, read_rockstar
 from fastrbm.core import arguments
 from fastrbm.core.arguments import PathLike
@@ -48,7 +49,7 @@ class ConeSettings:
         cosmology: Any = None,
         shuffle: Any = True,
     ) -> None:
-        self.sources = z = np.unique(arguments.floats("z_source", z_source))
+        self.sources = z = distinct_redshifts(arguments.floats("z_source", z_source))
         if not z.size:
             raise ValueError("z_source is empty")
         arguments.require_all("z_source", z, (z >= 1e-6) & (z <= 2000), "between 1e-6 and 2000")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastrbm.cones.redshifts import ROUNDING, same_redshift
+from fastrbm.core import arguments
 from fastrbm.core.arguments import PathLike
 from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
@@ -26,7 +28,8 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
     """A `Histogram` for each source redshift, as `cone_mph` returns them.
 
     ``result[z]`` is the histogram at the redshift z, and iterating gives the redshifts. ``a + b``
-    merges independent runs that have the same redshifts.
+    merges independent runs that have the same redshifts. Here and for ``z in result``, redshifts
+    that agree to a part in 10⁶ are the same.
 
     Attributes
     ----------
@@ -54,9 +57,21 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
     _exports = ("CSV",)
 
     def __getitem__(self, z: float) -> Histogram:
-        if z not in self.z_source:
-            raise KeyError(f"there is no source at z = {z}, only at {self.z_source}")
-        return self.histograms[self.z_source.index(z)]
+        if (index := self._index(z)) is None:
+            known = ", ".join(f"{source:.7g}" for source in self.z_source)
+            raise KeyError(f"there is no source at z = {z}, only at {known}")
+        return self.histograms[index]
+
+    def __contains__(self, z: object) -> bool:
+        return self._index(z) is not None
+
+    def _index(self, z: object) -> int | None:
+        try:
+            wanted = arguments.number("z", z)
+        except ValueError:
+            return None
+        index = int(np.argmin(np.abs(np.subtract(self.z_source, wanted))))
+        return index if same_redshift(self.z_source[index], wanted) else None
 
     def __iter__(self) -> Iterator[float]:
         return iter(self.z_source)
@@ -87,9 +102,14 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
     def __add__(self, other: ConeHistograms) -> ConeHistograms:
         if not isinstance(other, ConeHistograms):
             return NotImplemented
-        if other.z_source != self.z_source:
-            raise ValueError("cannot merge cones with different source redshifts")
-        return ConeHistograms(self.z_source, tuple(h + other[z] for z, h in self.items()))
+        ours, theirs = self.z_source, other.z_source
+        if len(ours) != len(theirs) or not all(map(same_redshift, ours, theirs)):
+            raise ValueError(
+                f"cannot merge cones with different source redshifts: {ours} and {theirs}"
+            )
+        pairs = zip(self.histograms, other.histograms, strict=True)
+        merged = (a + (b if ours == theirs else _rounded_like(a, b)) for a, b in pairs)
+        return ConeHistograms(ours, tuple(merged))
 
     def __radd__(self, other: int) -> ConeHistograms:
         """Lets the built-in `sum` start from 0."""
@@ -239,3 +259,16 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
 
     def __repr__(self) -> str:
         return f"ConeHistograms(z_source={self.z_source})"
+
+
+def _rounded_like(model: Histogram, h: Histogram) -> Histogram:
+    """The default radius and bins follow from the redshifts, and so inherit their rounding."""
+
+    def rounded(value: Any, like: Any) -> Any:
+        close = np.shape(value) == np.shape(like) and np.allclose(value, like, 2 * ROUNDING, 0)
+        return like if close else value
+
+    names = ("z_source", "radius")
+    shared = {name: rounded(h.parameters[name], model.parameters[name]) for name in names}
+    runs = tuple(replace(run, parameters=run.parameters | shared) for run in h.runs)
+    return replace(h, edges=rounded(h.edges, model.edges), runs=runs)
