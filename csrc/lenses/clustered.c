@@ -71,17 +71,21 @@ static rbm_status add_objects(const clustered *self, const rbm_bundles *b, const
     const int64_t count = b->centres.count, n = b->n_rays;
     const rbm_bundles in = cleared(count, n, block);
     for (int64_t i = 0; i < count; i++) {
-        place(self->period, scales[i], b->centres.x[i], b->centres.y[i], &in.centres.x[i],
+        /* Models divide by a ring's reach, so it must not be 0 where there are no objects. */
+        const double scale = scales[i] > 0 ? scales[i] : 1;
+        place(self->period, scale, b->centres.x[i], b->centres.y[i], &in.centres.x[i],
               &in.centres.y[i]);
-        in.reach[i] = n ? scales[i] * b->reach[i] : 0;
+        in.reach[i] = n ? scale * b->reach[i] : 0;
         for (int64_t k = 0, at = rbm_ring_start(b, i); k < n; k++, at += RBM_PACKET) {
-            in.offset_x[at] = scales[i] * b->offset_x[at];
-            in.offset_y[at] = scales[i] * b->offset_y[at];
+            in.offset_x[at] = scale * b->offset_x[at];
+            in.offset_y[at] = scale * b->offset_y[at];
         }
     }
     const rbm_status status = n ? self->objects->model->change(self->objects, &in)
                                 : self->objects->model->deflect(self->objects, &in.centres);
     for (int64_t i = 0; i < count; i++) {
+        if (scales[i] == 0)
+            continue;
         b->centres.alpha_x[i] += scales[i] * in.centres.alpha_x[i];
         b->centres.alpha_y[i] += scales[i] * in.centres.alpha_y[i];
         const double inverse_nearest2 = scales[i] * scales[i] * in.inverse_nearest2[i];

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fastrbm.cones import slabs
 from fastrbm.cones.boxes import Snapshot
 from fastrbm.cones.planes import bundle_radius, lens_planes
-from fastrbm.cones.settings import N_GRID, Boxes, ConeSettings
+from fastrbm.cones.settings import COMPACT_FRACTION, COMPACT_MASS, N_GRID, Boxes, ConeSettings
 from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
 from fastrbm.core.memory import require_memory
@@ -41,7 +41,7 @@ class LightCone(MultiPlane, tag="LightCone"):
     ----------
     snapshots : Snapshot, Halos, path-like, or a list of them, default ()
         One simulation at one or more redshifts. A path names an HDF5 snapshot or a Rockstar
-        catalogue. With none, give a `cosmology`: the matter is then smooth, or compact objects.
+        catalogue. With none, give a `cosmology` and a `compact_fraction`.
     z_source : float or array_like
         The source redshifts, in any order. Those that agree to a part in 10⁶ are one source.
     n_grid : int, default 1024
@@ -58,7 +58,8 @@ class LightCone(MultiPlane, tag="LightCone"):
     compact_mass : float or Quantity, default 1.0
         The mass of each compact object, in solar masses.
     cosmology : astropy.cosmology.FLRW, optional
-        By default that of the snapshots. It is needed if there are none, or they do not say.
+        By default that of the snapshots. It is needed if there are none, or they do not say. It
+        overrides that of an HDF5 file, and must agree with that of any other box.
     shuffle : bool, default True
         False leaves every copy as it is, seen along its z axis.
     seed : int, optional
@@ -80,9 +81,12 @@ class LightCone(MultiPlane, tag="LightCone"):
 
     Warns
     -----
-    UserWarning
-        If the snapshots' redshifts are far from those of the slabs, or if a snapshot's mean density
-        is more than 2% from Ωm ρcrit.
+    AccuracyWarning
+        If an option has no effect, or the cone holds only smooth matter. If the snapshots'
+        redshifts are far from those of the slabs. If a snapshot's mean density is more than 2% from
+        Ωm ρcrit, or that of halos is that much above it. If `smoothing` is under half a cell or
+        half the particles' spacing, or `thickness` leaves a distant source under three slabs.
+        If there are no boxes, and `compact_mass` is under 1e-14.
 
     See Also
     --------
@@ -116,8 +120,8 @@ class LightCone(MultiPlane, tag="LightCone"):
         n_grid: int = N_GRID,
         smoothing: float | None = None,
         thickness: float | None = None,
-        compact_fraction: float = 0.0,
-        compact_mass: float = 1.0,
+        compact_fraction: float = COMPACT_FRACTION,
+        compact_mass: float = COMPACT_MASS,
         cosmology: Any = None,
         shuffle: bool = True,
         seed: int | None = None,

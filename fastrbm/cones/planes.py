@@ -37,7 +37,8 @@ def _grid_planes(
 ) -> Iterator[tuple[Slab, Lens]]:
     slabs = [slab for copy in copies for slab in copy.slabs]
     grids = np.zeros((len(slabs), cone.n_grid, cone.n_grid))
-    projection.project(snapshot, copies, grids, slice(ranks.rank, None, ranks.size), threads)
+    share = slice(ranks.rank, None, ranks.size)
+    cone.check_density(snapshot, projection.project(snapshot, copies, grids, share, threads))
     # Each grid comes from one rank, so their sum is exact.
     for slab, grid in zip(slabs, ranks.total(grids), strict=True):
         arcsec, kappa = _scales(cone, slab)

@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.cones.boxes import Snapshot, mean_density
+from fastrbm.cones.boxes import Snapshot
 from fastrbm.cones.slabs import Copy
 from fastrbm.core import arguments, extension
-from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 
 
 def project(
     snapshot: Snapshot, copies: list[Copy], grids: Floats, share: slice, threads: int
-) -> None:
-    """Adds the mass in each slab of `copies[share]` to its grid, reading the particles once."""
+) -> float:
+    """Adds the mass in each slab of `copies[share]` to its grid, reading the particles once.
+
+    Returns the mass of the whole snapshot.
+    """
     counts = np.array([len(copy.slabs) for copy in copies])
     ends = np.array([s.end - copy.slabs[0].start for copy in copies for s in copy.slabs], float)
     own = list(zip(copies, np.cumsum(counts) - counts, strict=True))[share]
@@ -36,12 +38,7 @@ def project(
             extension.project(positions, several, one, turns, ends, grids, threads)
         except ValueError as error:
             raise ValueError(f"{snapshot.name}: {error}") from None
-    ratio = total / (mean_density(snapshot.cosmology) * snapshot.box_size**3)
-    if abs(ratio - 1) > 0.02:
-        warn(
-            f"the mean density of {snapshot.name} is {ratio:.4g} times Ωm ρcrit; "
-            "check its units, and that no kind of particle is missing"
-        )
+    return total
 
 
 def smoothed_contrast(masses: Floats, side: float, smoothing: float, threads: int) -> Floats:

@@ -7,19 +7,32 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fastrbm.cones import slabs
-from fastrbm.cones.boxes import Box, Snapshot, plain
+from fastrbm.cones import cautions, slabs
+from fastrbm.cones.boxes import Box, Snapshot, mean_density, plain
 from fastrbm.cones.gadget import read_snapshots
 from fastrbm.cones.redshifts import distinct_redshifts
 from fastrbm.cones.rockstar import is_rockstar, read_rockstar
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
 from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
 from fastrbm.runs.identity import Identity
 
 Boxes: TypeAlias = Box | PathLike | Iterable[Box | PathLike]
-N_GRID = 1024
+
+
+class _DefaultInt(int):
+    """A default that can be told from the same number given by the user."""
+
+
+class _DefaultFloat(float):
+    """The same for a float."""
+
+
+N_GRID: int = _DefaultInt(1024)
+COMPACT_FRACTION: float = _DefaultFloat(0)
+COMPACT_MASS: float = _DefaultFloat(1)
 
 
 def boxes_from(given: Boxes, **hints: Any) -> list[Box]:
@@ -30,6 +43,11 @@ def boxes_from(given: Boxes, **hints: Any) -> list[Box]:
     paths = [item for item in items if not isinstance(item, Box)]
     catalogues = [path for path in paths if is_rockstar(path)]
     snapshots = read_snapshots([path for path in paths if path not in catalogues], **hints)
+    if not snapshots and (units := [name for name in hints if name.endswith("_unit")]):
+        warn(
+            f"{' and '.join(units)} had no effect, being only for HDF5 snapshots; Rockstar "
+            "catalogues are read in Mpc/h and Msun/h, so for other units build Halos"
+        )
     in_memory = [item for item in items if isinstance(item, Box)]
     return [*in_memory, *map(read_rockstar, catalogues), *snapshots]
 
@@ -44,8 +62,8 @@ class ConeSettings:
         n_grid: Any = N_GRID,
         smoothing: Any = None,
         thickness: Any = None,
-        compact_fraction: Any = 0.0,
-        compact_mass: Any = 1.0,
+        compact_fraction: Any = COMPACT_FRACTION,
+        compact_mass: Any = COMPACT_MASS,
         cosmology: Any = None,
         shuffle: Any = True,
     ) -> None:
@@ -55,10 +73,16 @@ class ConeSettings:
         arguments.require_all("z_source", z, (z >= 1e-6) & (z <= 2000), "between 1e-6 and 2000")
         self.boxes = boxes = boxes_from(snapshots, cosmology=cosmology)
         if not boxes and cosmology is None:
-            raise ValueError("snapshots is empty; give some, or a cosmology for a smooth universe")
+            raise ValueError("snapshots is empty; give some, or a cosmology and a compact_fraction")
         self.cosmology = boxes[0].cosmology if cosmology is None else checked_cosmology(cosmology)
         slabs.require_one_simulation(boxes, self.cosmology)
-        slabs.warn_of_gaps(boxes, z[-1])
+        given = {
+            "n_grid": n_grid is not N_GRID,
+            "smoothing": smoothing is not None,
+            "compact_fraction": compact_fraction is not COMPACT_FRACTION,
+            "compact_mass": compact_mass is not COMPACT_MASS,
+            "shuffle": not shuffle,
+        }
         self.n_grid, self.shuffle = arguments.count("n_grid", n_grid, 4, 2**16), bool(shuffle)
         if smoothing is None:  # Below their spacing, particles show only their own shot noise.
             particles = [box for box in boxes if isinstance(box, Snapshot)]
@@ -71,6 +95,25 @@ class ConeSettings:
         self.compact_fraction = arguments.number("compact_fraction", compact_fraction, 0, 1)
         suns = plain("compact_mass", compact_mass, "Msun")
         self.compact_mass = arguments.number("compact_mass", suns, 1e-20, 1e20)
+
+        cautions.warn_of_unused(boxes, self.compact_fraction, [n for n in given if given[n]])
+        cautions.warn_of_gaps(boxes, z[-1])
+        cautions.warn_of_smoothing(boxes, self.smoothing, self.n_grid)
+        cautions.warn_of_heavy_halos(boxes)
+        cautions.warn_of_light_objects(boxes, self.compact_fraction, self.compact_mass)
+        if thickness is not None:
+            cautions.warn_of_thickness(thickness, self.parameters["thickness"], self.cosmology, z)
+        self._warned_of_density = False
+
+    def check_density(self, snapshot: Snapshot, mass: float) -> None:
+        """Warns once, however many snapshots and cones share the fault."""
+        ratio = mass / (mean_density(snapshot.cosmology) * snapshot.box_size**3)
+        if abs(ratio - 1) > 0.02 and not self._warned_of_density:
+            self._warned_of_density = True
+            warn(
+                f"the mean density of {snapshot.name} is {ratio:.4g} times Ωm ρcrit; "
+                "check its units, and that no kind of particle is missing"
+            )
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fastrbm.cones.boxes import Box
-from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 
 THICKEST_BY_DEFAULT = 150.0
@@ -92,17 +91,3 @@ def require_one_simulation(boxes: Sequence[Box], cosmology: Any) -> None:
             raise ValueError(
                 f"{low.name} and {high.name} are both at z = {low.redshift:.4g}; give one"
             )
-
-
-def warn_of_gaps(boxes: Sequence[Box], z_source: float) -> None:
-    redshifts = sorted(box.redshift for box in boxes)
-    if redshifts and z_source > redshifts[-1] + 0.5:
-        warn(
-            f"the source at z = {z_source:g} is far beyond the last snapshot, "
-            f"z = {redshifts[-1]:.3g}, whose structure is too grown for that distance"
-        )
-    if redshifts and redshifts[0] > max(0.75, z_source / 2):
-        warn(
-            f"the nearest snapshot is at z = {redshifts[0]:.3g}, and its structure is too young "
-            "for the lenses in front"
-        )

@@ -86,7 +86,7 @@ static void test_objects_are_as_dense_as_the_matter(double contrast_kappa, doubl
     static double centres[COUNT][2], mu[COUNT], nearest[COUNT];
     rbm_lens *contrast, *cell, *objects, *lens;
     CHECK(rbm_sheet_create(contrast_kappa, 0, 0, &contrast) == RBM_OK);
-    CHECK(rbm_points_create(1, origin, NULL, 0, 1e-9, &cell) == RBM_OK);
+    CHECK(rbm_points_create(1, origin, NULL, 0, density > 1 ? 1e-9 : 0, &cell) == RBM_OK);
     CHECK(rbm_repeated_create(cell, 10, &objects) == RBM_OK);
     CHECK(rbm_clustered_create(contrast, 0, objects, 10, &lens) == RBM_ERROR_ARGUMENT);
     CHECK(rbm_clustered_create(contrast, 0.1, objects, 10, &lens) == RBM_OK);

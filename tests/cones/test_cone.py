@@ -66,9 +66,10 @@ def test_plane_wave_has_its_closed_form_convergence_from_the_nearest_snapshot(ax
 
 def test_shot_noise_of_random_particles_has_its_closed_form_variance():
     snapshot = box(np.random.default_rng(3).uniform(0, SIDE, (10**5, 3)))
-    h = rbm.cone_mph(
-        snapshot, z_source=1, n_grid=256, smoothing=5, n_bundles=10**5, n_cones=2, seed=1
-    )[1]
+    with pytest.warns(rbm.AccuracyWarning, match="shot noise"):
+        h = rbm.cone_mph(
+            snapshot, z_source=1, n_grid=256, smoothing=5, n_bundles=10**5, n_cones=2, seed=1
+        )[1]
     chi_s = COSMOLOGY.comoving_distance(1).value
 
     def integrand(z):
