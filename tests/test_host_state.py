@@ -90,7 +90,7 @@ def test_bundles_and_maps_pickle():
 
 
 def use_everything(**options):
-    lens = rbm.star_field(0.1, radius=100)
+    lens = rbm.star_field(0.025, radius=200)
     rbm.bundle_mph(lens, half_width=50, n_bundles=50_000, **options)
     rbm.magnification_map(lens, half_width=5, n_pix=30, **options)
 

@@ -26,7 +26,7 @@ def check_field(traits: Traits, field: Grid, rules: Rules) -> None:
     if scale := traits.scale_below(rules.radius / widest, field):
         warn_of_wide_ring(rules.radius, scale)
     farthest = max(map(abs, field.extent))
-    if scale := traits.scale_below(100 * math.ulp(farthest), field):
+    if not traits.repeated and (scale := traits.scale_below(100 * math.ulp(farthest), field)):
         warn(
             f"{farthest:.2g} from the origin, doubles are {math.ulp(farthest):.1g} apart, and "
             f"cannot place a bundle beside a lens of size {scale:.1g}; narrow the field "

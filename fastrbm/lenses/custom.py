@@ -98,9 +98,9 @@ class CustomLens(Lens, tag="CustomLens"):
     def _traits(self) -> Traits:
         return Traits(self._bounds, differenced=True)
 
-    def _sampled_along_a_line(self) -> str:
+    def _sampled_along_a_line(self, radii: Floats) -> str:
         """What the checkpoints of 0.1.0 know of it, if that is more than its name."""
-        x = np.outer(np.geomspace(0.01, 100, 8), [0.8, -0.6])
+        x = np.outer(radii, [0.8, -0.6])
         alpha = None if self._handle is None else deflection_if_defined(self._handle, x)
         return "" if alpha is None else f"{self.name} {alpha.tobytes().hex()}"
 

@@ -1,8 +1,12 @@
 """A lens's part in the identity of a job."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from fastrbm.core.arguments import Floats
 from fastrbm.core.pixels import Grid
 from fastrbm.lenses.base import Lens, checked_lens
 from fastrbm.lenses.custom import CustomLens
@@ -12,9 +16,18 @@ from fastrbm.lenses.solvers import Request
 from fastrbm.runs.identity import FORMER
 from fastrbm.runs.ranks import Ranks
 
+# Release 0.1.0 sampled a function at geomspace(0.01, 100, 8), which NumPy rounds in two ways: by
+# the C library, or by its own code for AVX-512.
+_INNER = 0.13894954943731375, 0.517947467923121, 1.9306977288832496, 7.196856730011514
+_FIRST_RADII = (
+    np.array([0.01, 0.0372759372031494, *_INNER, 26.826957952797247, 100]),
+    np.array([0.01, 0.037275937203149395, *_INNER, 26.826957952797244, 100]),
+    np.geomspace(0.01, 100, 8),
+)
 
-def fingerprints(lens: Lens, fields: Sequence[Grid] = ()) -> tuple[str, str]:
-    """Digests of its inputs, and of its values. Either shows that two lenses are the same.
+
+def fingerprints(lens: Lens, fields: Sequence[Grid] = ()) -> tuple[str, ...]:
+    """Digests of its inputs, and of its values. Any one shows that two lenses are the same.
 
     A user's function is known by what it does in the job's `fields`.
     """
@@ -27,20 +40,21 @@ def fingerprints(lens: Lens, fields: Sequence[Grid] = ()) -> tuple[str, str]:
             return digest_of_inputs(value.name, sampled) if sampled else value._digest
         return _of_inputs(value, "inputs", of_inputs)
 
-    def as_in_first_release(value: Any) -> Any:
-        if isinstance(value, CustomLens):
-            return value._sampled_along_a_line()
-        if isinstance(value, Lens):
-            return digest(value._tag, value._values(), as_in_first_release)
-        return value
-
     inputs = of_inputs(lens)
     if not (functions and fields):
         return inputs, lens._digest
     if lens._traits().z_source is not None:  # Rays meet a later plane outside the job's field.
         stack = lens._build(Request("direct", 1e-9, 0, 0, 0, "array"))
         inputs = digest_of_inputs(inputs, rounded_deflections(stack, fields))
-    return inputs, FORMER + as_in_first_release(lens)
+    return inputs, *(FORMER + _as_in_first_release(radii, lens) for radii in _FIRST_RADII)
+
+
+def _as_in_first_release(radii: Floats, value: Any) -> Any:
+    if isinstance(value, CustomLens):
+        return value._sampled_along_a_line(radii)
+    if isinstance(value, Lens):
+        return digest(value._tag, value._values(), partial(_as_in_first_release, radii))
+    return value
 
 
 def common_lens(lens: Lens, ranks: Ranks) -> Lens:

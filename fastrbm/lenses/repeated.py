@@ -7,7 +7,7 @@ from fastrbm.core import arguments, extension
 from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens, checked_lens
 from fastrbm.lenses.solvers import Request
-from fastrbm.lenses.traits import Traits
+from fastrbm.lenses.traits import Scales, Traits
 
 
 class Repeated(Lens, tag="Repeated"):
@@ -23,7 +23,13 @@ class Repeated(Lens, tag="Repeated"):
         return extension.repeated(self.cell._build(request), self.period)
 
     def _traits(self) -> Traits:
-        return replace(self.cell._traits(), bounds=_refuse_maps)
+        cell = self.cell._traits()
+        scales = tuple(map(_in_every_field, cell.scales))
+        return replace(cell, bounds=_refuse_maps, repeated=True, scales=scales, stars=())
+
+
+def _in_every_field(scales: Scales) -> Scales:
+    return scales._replace(within=lambda _: scales.within(None))
 
 
 def _refuse_maps(scale: float) -> NoReturn:

@@ -243,7 +243,10 @@ class Geometry:
         >>> plane.sis([0, 0] * u.arcsec, 250 * u.km / u.s).theta_e.round(2).tolist()
         [1.15]
         """
-        speed = in_units("dispersion", dispersion, "m/s") / 299_792_458
+        speed = in_units("dispersion", dispersion, "m/s")
+        slower = (speed >= 0) & (speed < 299_792_458)
+        arguments.require_all("dispersion", speed, slower, "from 0 to the speed of light, in m/s")
+        speed = speed / 299_792_458
         theta_e = 4 * np.pi * speed**2 * float(self.d_lens_source / self.d_source) / ARCSEC
         lens = SIS(self._angle("positions", positions), theta_e, r_lens=self._aperture(r_lens))
         return self._made(lens, positions, dispersion, r_lens)

@@ -118,6 +118,7 @@ def test_projection_is_the_same_in_any_number_of_bands(isa):
 
 
 @pytest.mark.parametrize("fraction", [0.3, 1])
+@pytest.mark.filterwarnings("ignore:.*of the bundles are rejected")
 def test_compact_objects_pile_up_at_the_dyer_roeder_beam(fraction):
     result = rbm.cone_mph(
         cosmology=COSMOLOGY,

@@ -283,7 +283,7 @@ for call in [
     lambda: rbm.cone_mph(box(1), **cone, n_bundles=999)[0.1].mean,
     lambda: rbm.cone_mph(box(1), **cone, bins=[0.5, 1 + odd / 9, 2]),
     lambda: rbm.cone_mph(box(comm.rank), **cone),
-    lambda: rbm.LightCone(box(1), **cone, smoothing=9 + odd),
+    lambda: rbm.LightCone(box(1), **cone, smoothing=99 + odd),
     lambda: rbm.bundle_mph(unseeded + rbm.Sheet(odd / 9), **field),
     lambda: rbm.magnification_map(rbm.Sheet(0), half_width=1, region=region, comm=comm),
 ]:
