@@ -71,3 +71,9 @@ def test_quantity_may_be_written_out():
 def test_numbers_without_the_right_units_are_refused(make, message):
     with pytest.raises(ValueError, match=f"^{message}"):
         make()
+
+
+@pytest.mark.parametrize("km_per_s", [-250, 4e5])
+def test_a_dispersion_that_no_galaxy_has_is_refused(km_per_s):
+    with pytest.raises(ValueError, match="dispersion is"):
+        GEOMETRY.sis(ORIGIN, km_per_s * u.km / u.s)
