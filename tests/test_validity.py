@@ -104,9 +104,9 @@ def test_a_radius_that_smooths_a_grid_or_a_function(kind):
 def test_a_field_too_wide_for_doubles():
     with warns("doubles are"):
         mph(rbm.PointMasses([1e15, 0]), 10, centre=(1e15, 0))
-    with warns("doubles are"):
+    with warns("closer together than rounding"):
         rbm.cone_mph(
-            cosmology=Planck18, z_source=0.1, compact_fraction=1, compact_mass=1e-12, n_bundles=99
+            cosmology=Planck18, z_source=0.1, compact_fraction=1, compact_mass=1e-16, n_bundles=99
         )
 
 
@@ -255,3 +255,42 @@ def test_on_the_command_line_a_warning_is_one_line(command):
     ONE.save("one.csv")
     assert "--seed has no effect" in command("map one.csv --half-width 1 --n-pix 4 --seed 1")[2]
     assert "at most" in command("mph one.csv --half-width 9 --n-bundles 1e30")[2]
+
+
+def test_flux_that_a_strong_field_hides_from_the_rejected_share_is_warned_of():
+    field = rbm.microlensing_field(0.45, 0.45, stellar_fraction=0.02, half_width=3, seed=1)
+    with warns(r"at least ([5-9]|1\d)% of the flux"):
+        h = mph(field, 30)
+    assert h.rejected_fraction < 0.05
+    assert h.mean < 0.95 / (0.55**2 - 0.45**2)
+
+
+def test_many_lenses_count_as_many_within_a_function():
+    stars = rbm.star_field(0.12, radius=30, seed=1)
+    with warns("of the flux"):
+        mph(rbm.CustomLens(lambda x: rbm.deflect(stars, x)), 20)
+
+
+def test_a_field_wider_than_its_stars_is_warned_of_in_a_stack_or_with_their_mean_taken_out():
+    field = rbm.microlensing_field(0.02, 0.1, half_width=5, seed=1)
+    for planes in ([(0.5, field)], [(0.2, rbm.Sheet(0.1)), (0.5, field)]):
+        stack = rbm.MultiPlane(planes, z_source=2, cosmology=Planck18)
+        mph(stack, 5)
+        with warns("lacks the stars"):
+            mph(stack, 200)
+        with warns("goes flat"):
+            small_map(stack, 200)
+    with warns("lacks the stars"):
+        mph(rbm.star_field(0.03, radius=50, seed=1) + rbm.Sheet(-0.03), 200)
+
+
+def test_lenses_of_two_redshifts_do_not_add_in_silence():
+    with warns("z_lens = 0.2 and 0.5.*MultiPlane"):
+        physical(1e12) + physical(1e12, rbm.Geometry(0.2, 2, Planck18))
+
+
+def test_rounding_in_a_function_is_not_taken_for_structure():
+    lens = rbm.CustomLens(lambda x: (x / (1 + (x**2).sum(1, keepdims=True))).astype(np.float32))
+    mph(lens, 10, radius=1e-4)
+    with warns("too coarsely rounded"):
+        mph(lens, 10, radius=3e-6)

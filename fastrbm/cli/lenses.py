@@ -113,6 +113,8 @@ def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
 
 def _from_file(options: argparse.Namespace) -> rbm.Lens:
     if Path(options.lenses).suffix.lower() in (".h5", ".hdf5"):
+        if given(options, "columns decimal"):
+            warn("--columns and --decimal have no effect on a saved lens; leave them out")
         saved = rbm.load(options.lenses)
         if not isinstance(lens := getattr(saved, "lens", saved), rbm.Lens):
             raise ValueError(f"{options.lenses} holds no lenses")

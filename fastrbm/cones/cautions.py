@@ -91,13 +91,20 @@ def warn_of_thickness(asked: float, used: float, cosmology: Any, sources: Floats
         )
 
 
-def warn_of_heavy_halos(boxes: Sequence[Box]) -> None:
+def warn_of_halo_units(boxes: Sequence[Box]) -> None:
     for halos in (box for box in boxes if isinstance(box, Halos)):
         ratio = halos.masses.sum() / (mean_density(halos.cosmology) * halos.box_size**3)
         if ratio > 1.02:
             warn(
                 f"the mean density of {halos.name} is {ratio:.4g} times Ωm ρcrit, more than all "
                 "the matter; check the units, and leave out subhalos"
+            )
+            break
+        densities = halos.masses / (4 / 3 * np.pi * halos.radii**3 * mean_density(halos.cosmology))
+        if len(densities) and not 1 < (usual := np.median(densities)) < 1e7:
+            warn(
+                f"the usual halo of {halos.name} is {usual:.2g} times as dense as the universe, "
+                "where some hundreds are expected; give masses in suns and radii in Mpc"
             )
             break
 

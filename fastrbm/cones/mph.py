@@ -15,11 +15,11 @@ from fastrbm.core import arguments
 from fastrbm.core.arguments import PathLike
 from fastrbm.histograms.bins import bundle_edges
 from fastrbm.histograms.field import Field, Rules
+from fastrbm.histograms.flux import MOST_MISSING, missing_flux, warn_of_flux
 from fastrbm.histograms.histogram import Histogram, tally_of
 from fastrbm.histograms.job import BundleJob
 from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
-from fastrbm.histograms.validity import check_flux
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.solvers import Request
 from fastrbm.planes.stack import beams_at
@@ -145,6 +145,8 @@ def cone_mph(
         request = Request.checked(solver, tol, threads, field.n_bundles, rules.n_rays, "histogram")
         n_cones = arguments.count("n_cones", n_cones, 1, 10**6)
         settings = ConeSettings(snapshots, z_source, **cone_options)
+        if half_width is not None:
+            settings.check_field(max(field.half_width), n_cones)
         edges = bundle_edges(bins, 1, not settings.boxes)
 
         def identity() -> Identity:
@@ -169,6 +171,8 @@ def cone_mph(
 
         later = np.random.SeedSequence(seed).generate_state(n_cones - 1, np.uint64)
         result = driver.total(one_cone, [seed, *(later >> np.uint64(11)).tolist()], identity)
-        where = f"at z = {result.z_source[-1]:g}, "
-        check_flux(tally_of(result.histograms[-1]), rules.x_cut, True, where, _EVERY_IMAGE)
+        if (
+            missing := missing_flux(farthest := tally_of(result.histograms[-1]), rules.x_cut)
+        ) > MOST_MISSING:
+            warn_of_flux(farthest, missing, f"at z = {result.z_source[-1]:g}, ", _EVERY_IMAGE)
         return result

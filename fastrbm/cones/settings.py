@@ -17,6 +17,7 @@ from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
 from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
+from fastrbm.planes.geometry import ARCSEC
 from fastrbm.runs.identity import Identity
 
 Boxes: TypeAlias = Box | PathLike | Iterable[Box | PathLike]
@@ -99,11 +100,22 @@ class ConeSettings:
         cautions.warn_of_unused(boxes, self.compact_fraction, [n for n in given if given[n]])
         cautions.warn_of_gaps(boxes, z[-1])
         cautions.warn_of_smoothing(boxes, self.smoothing, self.n_grid)
-        cautions.warn_of_heavy_halos(boxes)
+        cautions.warn_of_halo_units(boxes)
         cautions.warn_of_light_objects(boxes, self.compact_fraction, self.compact_mass)
         if thickness is not None:
             cautions.warn_of_thickness(thickness, self.parameters["thickness"], self.cosmology, z)
         self._warned_of_density = False
+
+    def check_field(self, half_width: float, n_cones: int) -> None:
+        """Halfway to the nearest source, the cones together must cross many large structures."""
+        distance = self.cosmology.comoving_transverse_distance(self.sources[0]).to_value("Mpc")
+        width, needed = half_width * ARCSEC * distance, min(max(20, 10 * self.smoothing), self.side)
+        if self.boxes and n_cones < 20 and width * n_cones**0.5 < needed:
+            warn(
+                f"half_width = {half_width:g} arcseconds spans only {width:.2g} Mpc among the "
+                f"lenses of z = {self.sources[0]:g}, so the scatter is that of one patch of sky; "
+                "leave half_width out, or give n_cones=20 or more"
+            )
 
     def check_density(self, snapshot: Snapshot, mass: float) -> None:
         """Warns once, however many snapshots and cones share the fault."""

@@ -35,6 +35,8 @@ def with_scatter(variance: Floats | float, groups: Floats) -> Floats:
     from scipy.special import stdtrit
 
     count, totals = len(groups), groups.sum(1, keepdims=True)
-    departures = groups - totals * (groups.sum(0) / totals.sum())
-    scatter = (departures**2).sum(0) * count / (count - 1)
-    return variance + stdtrit(count - 1, _ONE_SIGMA) ** 2 * np.maximum(scatter - variance, 0)
+    departures, shares = groups - totals * (groups.sum(0) / totals.sum()), totals / totals.sum()
+    # DerSimonian and Laird's estimate, which holds however uneven the groups are.
+    excess = (departures**2 / shares).sum(0) - (count - 1) * variance
+    between = excess * (shares**2).sum() / (shares * (1 - shares)).sum()
+    return variance + stdtrit(count - 1, _ONE_SIGMA) ** 2 * np.maximum(between, 0)

@@ -120,7 +120,7 @@ class Histogram(Stored, tag="Histogram"):
     @property
     def n_traced(self) -> int:
         """The number of bundles traced, whether kept or rejected."""
-        return self.n_kept + sum(self.rejected.values())
+        return self._tally.n_traced
 
     @property
     def rejected(self) -> dict[str, int]:

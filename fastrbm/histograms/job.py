@@ -2,11 +2,12 @@
 
 import operator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fastrbm.core.arguments import MIN_LENGTH, Floats
+from fastrbm.core.arguments import Floats
 from fastrbm.core.pixels import Grid
 from fastrbm.histograms.bins import bundle_edges
 from fastrbm.histograms.field import Field, Rules
@@ -95,18 +96,10 @@ class BundleJob:
     def _from_a_sample(self) -> dict[str, Any]:
         """A few bundles, the same for any seed, tell where the peak is."""
         rules, centres = self.rules, spread_over(self.extent.widened(0.9), 128)
-        beams = (
-            self.beams[0] if self.source_ratios is None else beams_by_source(self.beams, centres)
-        )
-
-        def rings(radius: float) -> Bundles:
-            ring = self.request.threads, radius, rules.n_rays, False, beams, self.source_ratios
-            return bundles_through(self.native, centres, *ring)
-
-        sample = rings(rules.radius)
+        sample = self.trace(centres)
         kept = sample.accepted(rules.x_cut)
         if self.warns and (self.traits.differenced or self.traits.kappa_error):
-            check_smoothing(sample, rings(max(rules.radius / 8, MIN_LENGTH)), kept)
+            check_smoothing(sample, partial(self.trace, centres), kept)
         mus = [mu[k] for mu, k in zip(np.atleast_2d(sample.mu), np.atleast_2d(kept), strict=True)]
         origins = [
             origin_for(mu, 1 / mu if rules.weight == "area" else np.ones(len(mu)), beam.empty)
@@ -115,6 +108,13 @@ class BundleJob:
         # Only a user's function can hold a void without saying so.
         void = self.traits.differenced and (mus[0] < self.beams[0].empty * (1 - 1e-6)).sum() > 1
         return {"origins": tuple(origins), "two_sided": bool(void)}
+
+    def trace(self, centres: Floats, radius: float | None = None) -> Bundles:
+        """Some bundles that are not part of the job, but tell of its lens."""
+        ratios, rules = self.source_ratios, self.rules
+        beams = self.beams[0] if ratios is None else beams_by_source(self.beams, centres)
+        ring = self.request.threads, radius or rules.radius, rules.n_rays, False, beams, ratios
+        return bundles_through(self.native, centres, *ring)
 
     def trace_and_bin(self, blocks: range) -> list[Tally]:
         """The core draws, traces, rejects and bins each block while it is in the cache."""

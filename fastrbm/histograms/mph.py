@@ -9,17 +9,15 @@ from numpy.typing import ArrayLike
 from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
 from fastrbm.histograms.field import Field, Rules
+from fastrbm.histograms.flux import check_flux
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.job import BundleJob
 from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
-from fastrbm.histograms.validity import HANDFUL, check_flux
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.fingerprints import common_lens
 from fastrbm.lenses.solvers import Request
 from fastrbm.runs.driver import driving
-
-_EVERY_IMAGE = 'magnification_map(..., method="polygons").mph() counts every image'
 
 
 def bundle_mph(
@@ -142,6 +140,5 @@ def bundle_mph(
         for blocks in driver.blocks(bundles):
             bundles.add(bundles.trace_and_bin(blocks))
         histogram = bundles.histogram()
-        many = sum(scales.number for scales in bundles.traits.scales) >= HANDFUL
-        check_flux(bundles.sums[0], rules.x_cut, many, "", _EVERY_IMAGE)
+        check_flux(bundles.sums[0], rules.x_cut, bundles.traits, bundles.extent, bundles.trace)
         return histogram

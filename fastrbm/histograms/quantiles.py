@@ -1,6 +1,6 @@
 """A fine summary of magnifications, which merges, and gives quantiles whatever the user's bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from fastrbm.files.records import Stored, stored
 _LEAST, _MOST, _SHIFT = 2.0**-50, float.fromhex("0x1.ffcp45"), 42
 _LEAST_BITS = int(np.float64(_LEAST).view(np.int64))
 N_KEYS = 2 * 96 << 10
+_MOST_ORIGINS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Quantiles(Stored, tag="Quantiles"):
     keys: NDArray[np.int32] = stored("keys")
     counts: NDArray[np.int64] = stored("counts")
     by_area: bool = stored("by_area")
+    apart: tuple["Quantiles", ...] = stored("apart", ())
+    """Those of merged runs whose peaks are too narrow to be seen from this origin."""
 
     @classmethod
     def of_values(cls, mu: Floats, origin: float) -> "Quantiles":
@@ -35,29 +38,61 @@ class Quantiles(Stored, tag="Quantiles"):
 
     def at(self, shares: Floats) -> Floats:
         """The μ below which lies each share of the weight."""
-        index = np.searchsorted(self._below[1:-1], shares)
-        low, high = (_edges(self.keys[index] + side, self.origin) for side in (0, 1))
-        before, after = self._below[index], self._below[index + 1]
-        return low + (high - low) * (shares - before) / np.maximum(after - before, 1e-300)
-
-    def __add__(self, other: "Quantiles") -> "Quantiles":
-        origin, keys = self.origin, np.concatenate([self.keys, other.keys])
-        counts = np.concatenate([self.counts, other.counts])
-        if other.origin != origin:
-            mu = np.concatenate([self._middles, other._middles])
-            origin = origin_for(mu, counts / mu if self.by_area else counts, origin)
-            keys = _keys(mu, origin)
-        return Quantiles(origin, *_counted(keys, counts), self.by_area)
-
-    @property
-    def _middles(self) -> Floats:
-        return (_edges(self.keys, self.origin) + _edges(self.keys + 1, self.origin)) / 2
+        mu, below = self.cumulative
+        index = np.searchsorted(below[1:-1], shares)
+        step = (shares - below[index]) / np.maximum(below[index + 1] - below[index], 1e-300)
+        return mu[index] + (mu[index + 1] - mu[index]) * step
 
     @cached_property
-    def _below(self) -> Floats:
-        """The share of the weight below each bin, and then 1."""
-        running = np.cumsum(self.counts / self._middles if self.by_area else self.counts)
-        return np.concatenate([[0], running / running[-1]])
+    def cumulative(self) -> tuple[Floats, Floats]:
+        """Rising values of μ, and the share of the weight below each. It is linear between them."""
+        curves = []
+        for part in self._parts:
+            weights = part.weights
+            bounds = _edges(part.keys[:, None] + np.arange(2), part.origin).ravel()
+            curves.append((bounds, np.repeat(np.append(0, np.cumsum(weights)), 2)[1:-1]))
+        mu, below = curves[0]
+        if self.apart:
+            mu = np.unique(np.concatenate([bounds for bounds, _ in curves]))
+            below = np.sum([np.interp(mu, *curve) for curve in curves], axis=0)
+        return mu, below / below[-1]
+
+    @property
+    def mean_by_area(self) -> float:
+        """To 0.05%, and whichever way the bundles are weighted."""
+        areas = sum(part.counts @ (1 / part.middles) for part in self._parts)
+        return float(sum(part.counts.sum() for part in self._parts) / areas)
+
+    def scaled(self, factor: float) -> "Quantiles":
+        apart = tuple(part.scaled(factor) for part in self.apart)
+        return replace(self, origin=self.origin * factor, apart=apart)
+
+    def __add__(self, other: "Quantiles") -> "Quantiles":
+        parts = self._parts
+        for new in other._parts:
+            nearest = min(range(len(parts)), key=lambda k: abs(parts[k].origin - new.origin))
+            host, keys = parts[nearest], new.keys
+            if new.origin != host.origin:
+                fits = origin_for(new.middles, new.weights, host.origin) == host.origin
+                if not fits and len(parts) < _MOST_ORIGINS:
+                    parts.append(new)
+                    continue
+                keys = _keys(new.middles, host.origin).astype(np.int32)
+            both = np.concatenate([host.keys, keys]), np.concatenate([host.counts, new.counts])
+            parts[nearest] = Quantiles(host.origin, *_counted(*both), self.by_area)
+        return replace(parts[0], apart=tuple(parts[1:])) if parts[1:] else parts[0]
+
+    @property
+    def _parts(self) -> list["Quantiles"]:
+        return [replace(self, apart=()), *self.apart] if self.apart else [self]
+
+    @property
+    def middles(self) -> Floats:
+        return (_edges(self.keys, self.origin) + _edges(self.keys + 1, self.origin)) / 2
+
+    @property
+    def weights(self) -> Floats:
+        return self.counts / (self.middles if self.by_area else 1.0)
 
 
 def origin_for(mu: Floats, weights: Any, usual: float) -> float:

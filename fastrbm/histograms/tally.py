@@ -71,9 +71,12 @@ class Tally(Stored, tag="Tally"):
             faint_flux=float(sums[10]),
         )
 
+    @property
+    def n_traced(self) -> int:
+        return int(self.counts.sum() + self.rejected.sum())
+
     def scaled(self, factor: float) -> "Tally":
         """The tally of the same bundles, with every μ multiplied."""
-        fine = self.quantiles
         return replace(
             self,
             excess=self.excess * factor + (factor - 1),
@@ -81,7 +84,7 @@ class Tally(Stored, tag="Tally"):
             mu_min=self.mu_min * factor,
             mu_max=self.mu_max * factor,
             log_mean=self.log_mean + float(np.log(factor)),
-            quantiles=fine and replace(fine, origin=fine.origin * factor),
+            quantiles=self.quantiles and self.quantiles.scaled(factor),
         )
 
     def __add__(self, other: "Tally") -> "Tally":

@@ -159,16 +159,7 @@ class Lens(Stored):
         if not isinstance(other, Lens):
             return NotImplemented
         parts: list[Lens] = []
-        ours, theirs = ({g[1] for g in geometries_of(lens)} for lens in (self, other))
-        if (
-            ours
-            and theirs
-            and not math.isclose(min(ours | theirs), max(ours | theirs), rel_tol=1e-3)
-        ):
-            warn(
-                f"these lenses were made for z_source = {min(ours | theirs):g} and "
-                f"{max(ours | theirs):g}, so their sum is right for neither; give each Geometry one"
-            )
+        _check_redshifts(geometries_of(self), geometries_of(other))
         for part in (*self._terms(), *other._terms()):
             for index, earlier in enumerate(parts):
                 if (joined := earlier._joined(part)) is not None:
@@ -206,6 +197,18 @@ class Sum(Lens, tag="Sum"):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.parts))
+
+
+def _check_redshifts(ours: list[tuple[float, ...]], theirs: list[tuple[float, ...]]) -> None:
+    ways_out = {"z_lens": "put them in a MultiPlane", "z_source": "give each Geometry the same"}
+    for index, (name, way_out) in enumerate(ways_out.items()) if ours and theirs else ():
+        redshifts = [geometry[index] for geometry in ours + theirs]
+        if not math.isclose(low := min(redshifts), high := max(redshifts), rel_tol=1e-3):
+            return warn(
+                f"these lenses were made for {name} = {low:g} and {high:g}, "
+                f"so their sum is right for neither; {way_out}"
+            )
+    return None
 
 
 def checked_lens(lens: Any) -> Lens:

@@ -1,6 +1,6 @@
 """Point masses that stand for a part of an endless field of stars, judged by how they lie."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,13 @@ class StarField:
         sides = (np.roll(reach, 1) + np.roll(reach, -1) - 2 * np.cos(step) * reach) / np.sin(step)
         kappa = float(np.pi * masses.sum() / (reach @ sides / 2))
         return cls(reach + middle @ _DIRECTIONS, kappa, aperture=aperture)
+
+    def seen_through(self, jacobian: Floats) -> "StarField":
+        """Where the stars are seen, behind smooth lenses that have this Jacobian."""
+        sides = np.stack([_DIRECTIONS.T, np.roll(_DIRECTIONS.T, 1, 0)], axis=1)
+        reaches = np.stack([self.reach, np.roll(self.reach, 1)], axis=1)
+        corners = np.linalg.solve(sides, reaches[..., None])[..., 0] @ np.linalg.pinv(jacobian).T
+        return replace(self, reach=(corners @ _DIRECTIONS).max(0))
 
     def share_outside(self, x: Floats) -> float:
         """Of points in the image plane, beyond the stars or an aperture from them. 0 if slight."""

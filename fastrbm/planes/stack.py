@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens, build, geometries_of, traits_of
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.star_fields import StarField
 from fastrbm.lenses.traits import Beams, Traits
 from fastrbm.planes.distances import Distances, chosen_distances, distance_ratios, full_beam
 
@@ -133,7 +135,11 @@ class MultiPlane(Lens, tag="MultiPlane"):
             bounds=lambda scale: _bounds([p.bounds(scale) for p in parts], self.distance_ratios),
             mu_full=self.mu_full,
             z_source=self.z_source,
-            stars=(),
+            stars=tuple(
+                partial(_seen, stars, parts[:index], self.distance_ratios)
+                for index, part in enumerate(parts)
+                for stars in part.stars
+            ),
         )
 
     def _terms(self) -> tuple[Lens, ...]:
@@ -181,6 +187,19 @@ def _bounds(parts: list[Bounds], ratios: Floats) -> Bounds:
     stretch = np.prod([1 + np.linalg.norm(part.hessian, 2) for part in parts])
     seen = (p.seen_through(jacobian, stretch) for p, jacobian in zip(parts, before, strict=True))
     return sum(seen, Bounds(hessian=np.eye(2) - final))
+
+
+def _seen(
+    stars: Callable[[], StarField | None], in_front: list[Traits], ratios: Floats
+) -> StarField | None:
+    """A plane's stars, through the smooth parts of the planes in front of it."""
+    if (field := stars()) is None or not in_front:
+        return field
+    try:
+        hessians = [part.bounds(1).hessian for part in in_front]
+    except ValueError:  # Lenses with an aperture, or repeated ones, have no bounds.
+        hessians = [part.empty_kappa * np.eye(2) for part in in_front]
+    return field.seen_through(_jacobians(hessians, ratios, ratios[len(in_front)])[-1])
 
 
 def _check_geometries(stack: MultiPlane, distance: Distances, in_mpc: bool) -> None:

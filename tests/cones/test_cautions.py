@@ -49,6 +49,7 @@ def warnings_of(call, boxes, options):
         (halos(), {"compact_mass": 1.0}, "compact_mass has no effect"),
         (halos(), {"thickness": 2000}, "thickness = 2000 Mpc was not used"),
         (halos(), {"thickness": 500, "z_source": 0.2}, "too few for the source at z = 0.2"),
+        (halos(mass=1e4), {}, "give masses in suns"),
         (halos(mass=MASS), {}, "3 times Ωm ρcrit"),
         ([halos(0), halos(3)], {"z_source": 0.8}, "no snapshot between z = 0 and 3"),
         (particles(), {"n_grid": 64, "smoothing": 20}, "particles' spacing of 50 Mpc"),
@@ -93,3 +94,9 @@ def test_cosmology_that_contradicts_a_catalogue_or_arrays_is_refused(tmp_path):
     for box in (tmp_path / "out.list", halos(), particles()):
         with pytest.raises(ValueError, match="another cosmology"):
             rbm.LightCone(box, z_source=0.1, cosmology=FlatLambdaCDM(70, 0.31))
+
+
+def test_a_field_of_one_patch_of_sky_is_warned_of():
+    with pytest.warns(rbm.AccuracyWarning, match="one patch of sky"):
+        rbm.cone_mph(halos(), z_source=0.1, half_width=10, n_bundles=99)
+    rbm.cone_mph(halos(), z_source=0.1, half_width=20_000, n_bundles=99)

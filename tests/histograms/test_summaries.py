@@ -160,3 +160,25 @@ def test_a_map_of_any_shape_has_finite_errors(n_pix):
     h = rbm.magnification_map(ONE, half_width=3, n_pix=n_pix, method="polygons").mph()
     assert h.n_kept == np.prod(np.broadcast_to(n_pix, 2))
     assert np.isfinite(h.error).all()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_narrow_peaks_far_apart_merge_in_any_order(order):
+    lenses = [rbm.PointMasses([k / 7, 0], 0.01) + rbm.Sheet(0.2 if k else 0.5) for k in range(4)]
+    merged = sum([gridded(lens, 30, radius=1e-4) for lens in lenses][::order])
+    mu, weights = np.concatenate([raw(lens, 30) for lens in lenses], axis=1)
+    ranked = np.argsort(mu)
+    exact = mu[ranked][np.searchsorted(np.cumsum(weights[ranked]), Q[2:5] / 100 * weights.sum())]
+    for h in (merged, pickle.loads(pickle.dumps(merged)).relative_to("full")):
+        assert_allclose(h.percentile(Q[2:5]), exact, rtol=0, atol=0.01 * np.ptp(exact))
+
+
+def test_errors_of_a_long_and_a_short_run_cover():
+    def run(seed, n_bundles):
+        field = rbm.random_field(10, half_width=14, seed=seed)
+        options = {"bins": [1.001, 1.004, 1.02], "n_bundles": n_bundles, "seed": seed}
+        return rbm.bundle_mph(field, half_width=14, **options)
+
+    merged = [run(seed, 40_000) + run(1000 + seed, 2000) for seed in range(120)]
+    values = np.array([h.probability for h in merged])
+    assert 0.55 < np.mean(np.abs(values - values.mean(0)) < [h.error for h in merged]) < 0.8
