@@ -11,6 +11,8 @@ from fastrbm.tracing.provenance import Run
 # These choose the sample, or how it is computed. Any other parameter changes what is measured.
 _FREE = {"half_width", "centre", "n_bundles", "seed", "n_pix", "rays_per_pixel", "region"}
 _FREE |= {"n_traced", "mu_empty", "solver", "tol"}
+# These stand in for the lens of a map that has none, and lenses may differ.
+_FREE |= {"kappa", "gamma", "gamma2", "stellar_fraction", "theta_star", "length_unit"}
 
 
 def require_mergeable(edges: tuple[Floats, Floats], runs: tuple[Sequence[Run], ...]) -> None:
@@ -19,7 +21,8 @@ def require_mergeable(edges: tuple[Floats, Floats], runs: tuple[Sequence[Run], .
         Identity({"mu_full": 1.0} | r[0].parameters, {"bins": e})
         for r, e in zip(runs, edges, strict=True)
     )
-    for name in ours.differences(theirs, but_for=_FREE):
+    untraced = any(r[0].lens is None and "method" not in r[0].parameters for r in runs)
+    for name in ours.differences(theirs, but_for=_FREE | {"method"} if untraced else _FREE):
         values = " and ".join(str(side.parameters.get(name)) for side in (ours, theirs))
         shown = "" if name == "bins" else f": {values}"
         raise ValueError(f"cannot merge runs with different {name}{shown}")
@@ -29,17 +32,24 @@ def require_mergeable(edges: tuple[Floats, Floats], runs: tuple[Sequence[Run], .
     for repeated in set(_samples(runs[0])) & set(_samples(runs[1])):
         what = f"seed, {repeated}" if isinstance(repeated, int) else "lens and grid"
         raise ValueError(f"cannot merge two runs with the same {what}: they repeat each other")
+    for one, other in (runs, runs[::-1]):
+        pixels = {run.checksum for run in one if run.lens is None}
+        if any(run.checksum in pixels for run in other):
+            raise ValueError("cannot merge two maps with the same pixels: they repeat each other")
 
 
 def _z_source(runs: Sequence[Run]) -> float | None:
     """That of the runs, or else that of their lenses, if they say."""
-    known = (run.parameters.get("z_source") or traits_of(run.lens).z_source for run in runs)
+    traced = ((run.parameters, run.lens) for run in runs if run.lens is not None)
+    known = (given.get("z_source") or traits_of(lens).z_source for given, lens in traced)
     return next(filter(None, known), None)
 
 
 def _samples(runs: Sequence[Run]) -> Iterator[object]:
     """Two runs that share one of these hold the same rays."""
     for run in runs:
+        if run.lens is None:
+            continue
         if (seed := run.parameters.get("seed")) is not None:
             yield seed
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,12 +20,15 @@ class Run(Stored, tag="Run"):
 
     Attributes
     ----------
-    lens : Lens
-        The lens that was traced. Of a `LightCone`, only the recipe is kept.
+    lens : Lens or None
+        The lens that was traced. Of a `LightCone`, only the recipe is kept. A map from an array or
+        from another format has none.
     parameters : dict
         The call's parameters, with the seed if it used one.
     version : str
         The version of fastrbm that made the result.
+    checksum : int or None
+        In the histogram of a map, the CRC-32 of its pixels.
 
     Examples
     --------
@@ -34,13 +38,23 @@ class Run(Stored, tag="Run"):
     (PointMasses(n=1, total mass 1), 1, True)
     """
 
-    lens: Lens = stored("lens")
+    lens: Lens | None = stored("lens")
     parameters: dict[str, Any] = stored("parameters")
     version: str = stored("version", VERSION)
+    checksum: int | None = stored("checksum", None, compare=False)
 
 
 def run_of(lens: Lens, parameters: dict[str, Any]) -> Run:
     return Run(traits_of(lens).record or lens, parameters)
+
+
+def description_of(run: Run) -> str | None:
+    return None if run.lens is None else repr(run.lens)
+
+
+def realisation_of(run: Run) -> Hashable:
+    """What runs share if they sample one lens. Without a lens, each map is taken for another."""
+    return run.checksum if run.lens is None else run.lens
 
 
 def reference_of(run: Run, beam: str) -> float:
