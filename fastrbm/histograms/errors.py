@@ -1,17 +1,16 @@
 """The 1σ errors of a histogram's probabilities."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from fastrbm.core.arguments import Floats
 from fastrbm.histograms.tally import Tally
-from fastrbm.lenses.base import Lens
 
 _ONE_SIGMA = 0.8413447460685429
 
 
-def errors(tally: Tally, runs: Sequence[tuple[Lens, Floats]]) -> Floats:
+def errors(tally: Tally, runs: Sequence[tuple[Hashable, Floats]]) -> Floats:
     """For the underflow, each bin and the overflow. `runs` are each run's lens and weights."""
     total, inside = tally.weights.sum(), tally.squared_weights
     shares = tally.weights / total
@@ -19,7 +18,7 @@ def errors(tally: Tally, runs: Sequence[tuple[Lens, Floats]]) -> Floats:
     variance = (1 - shares) ** 2 * inside + shares**2 * np.maximum(inside.sum() - inside, 0)
     if tally.patch_variance is not None:
         variance = np.maximum(variance, tally.patch_variance)
-    by_lens: dict[Lens, Floats] = {}
+    by_lens: dict[Hashable, Floats] = {}
     for lens, weights in runs if len(runs) > 1 else ():
         by_lens[lens] = by_lens.get(lens, 0) + weights
     if len(by_lens) > 1:

@@ -19,7 +19,7 @@ from fastrbm.histograms.errors import errors
 from fastrbm.histograms.merging import require_mergeable
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
-from fastrbm.tracing.provenance import Run, reference_of, rescaled
+from fastrbm.tracing.provenance import Run, description_of, realisation_of, reference_of, rescaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,8 @@ class Histogram(Stored, tag="Histogram"):
     def error(self) -> Floats:
         """The 1σ error of `probability`, with the scatter between merged lenses; (n_bins,)."""
         runs = zip(self.runs, self._weights_by_run, strict=True)
-        return errors(self._tally, [(run.lens, w) for run, w in runs if w is not None])[1:-1]
+        known = [(realisation_of(run), w) for run, w in runs if w is not None]
+        return errors(self._tally, known)[1:-1]
 
     @property
     def density(self) -> Floats:
@@ -128,8 +129,8 @@ class Histogram(Stored, tag="Histogram"):
         return dict(zip(REASONS, self._tally.rejected.tolist(), strict=True))
 
     @property
-    def lens(self) -> Lens:
-        """The lens of the first run; `runs` has them all."""
+    def lens(self) -> Lens | None:
+        """The lens of the first run, if it has one; `runs` has them all."""
         return self.runs[0].lens
 
     @property
@@ -248,7 +249,8 @@ class Histogram(Stored, tag="Histogram"):
         """
         names = "n_traced n_kept rejected mean variance median mu_min mu_max underflow overflow"
         statistics = {name: getattr(self, name) for name in names.split()}
-        return {"lens": repr(self.lens), "n_runs": len(self.runs), **self.parameters, **statistics}
+        head = {"lens": description_of(self.runs[0]), "n_runs": len(self.runs)}
+        return {**head, **self.parameters, **statistics}
 
     def relative_to(self, beam: str) -> Histogram:
         """This histogram, with μ measured against the full or the empty beam.
