@@ -10,6 +10,7 @@ import numpy as np
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.extension import VERSION
 from fastrbm.files.atomic import replacing
+from fastrbm.files.formats import warn_if_misnamed
 from fastrbm.files.records import Record
 
 FORMAT_VERSION = 1
@@ -19,6 +20,7 @@ def write_hdf5(path: PathLike, record: Record, **derived: Any) -> None:
     """`derived` values are for other programs to find. Our own reader works them out afresh."""
     import h5py
 
+    warn_if_misnamed(path, record.tag)
     header = {"format": "fastrbm", "format_version": FORMAT_VERSION, "version": VERSION}
     header["text_checksum"] = _text_checksum(record)
     # This version of HDF5's own format puts a checksum on every piece of metadata.
@@ -74,13 +76,22 @@ class _DeferredErrors:
             raise self._failure
 
 
+def is_hdf5(path: PathLike) -> bool:
+    import h5py
+
+    return h5py.is_hdf5(path)
+
+
 def read_hdf5(path: PathLike, make: Callable[[Any], Any]) -> Any:
     """What `make` makes of the file's record. Its errors are reported as damage to the file."""
     import h5py
 
     Path(path).open("rb").close()  # A missing file gets the system's plain message.
-    if not h5py.is_hdf5(path):
-        raise ValueError(f"{path} is not an HDF5 file, so it holds no result that can be loaded")
+    if not is_hdf5(path):
+        raise ValueError(
+            f"{path} is not an HDF5 file, so it holds no result that can be loaded; "
+            "for other formats use read_map or read_lenses"
+        )
     try:
         with h5py.File(path, "r", locking=False) as file:
             if not (refusal := _refusal(file.attrs)):

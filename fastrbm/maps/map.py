@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -10,18 +11,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.core.pixels import Extent
 from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
-from fastrbm.files.images import write_fits
+from fastrbm.files.maps.fits import write_fits
+from fastrbm.files.maps.image import MapImage
+from fastrbm.files.maps.npy import write_npy
+from fastrbm.files.maps.writing import NAMED_FORMATS, write_named
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.histograms.bins import pixel_edges
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.lenses.base import Lens, traits_of
 from fastrbm.maps import sources
+from fastrbm.maps.foreign import checked_pixels, placement
 from fastrbm.maps.histogram import tally_of_pixels
-from fastrbm.tracing.provenance import Run, reference_of, rescaled
+from fastrbm.maps.macro import macro_model
+from fastrbm.tracing.provenance import Run, description_of, reference_of, rescaled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +38,7 @@ if TYPE_CHECKING:
 class MagnificationMap(Stored, tag="MagnificationMap"):
     """The total magnification of a uniform source the size of each pixel.
 
-    `magnification_map` returns one.
+    `magnification_map` returns one. So do `read_map` and `from_array`, whose maps have no lens.
 
     Attributes
     ----------
@@ -63,7 +70,37 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
     run: Run = stored("run")
     mu_positive: Floats | None = stored("mu_positive", None)
     mu_negative: Floats | None = stored("mu_negative", None)
-    _exports = ("FITS",)
+    _exports = ("FITS", "NumPy")
+
+    @classmethod
+    def from_array(
+        cls, mu: ArrayLike, *, half_width: ArrayLike, centre: ArrayLike = (0, 0)
+    ) -> MagnificationMap:
+        """Make a map from magnifications that were computed elsewhere.
+
+        Parameters
+        ----------
+        mu : array_like, shape (ny, nx)
+            Finite and not negative, indexed ``[iy, ix]`` with row 0 at the lowest y. It is copied.
+        half_width : float or (float, float)
+            Half the size of the map, to the outer edges of its pixels, along x and y.
+        centre : (float, float), default (0, 0)
+            The centre of the map.
+
+        Returns
+        -------
+        MagnificationMap
+            Its `lens` is None.
+
+        Examples
+        --------
+        >>> m = rbm.MagnificationMap.from_array([[1, 2], [3, 4]], half_width=1)
+        >>> float(m.light_curve([0.5, -0.5])), m.mph().mean
+        (2.0, 2.5)
+        """
+        pixels = np.array(arguments.floats("mu", mu))
+        half_widths = arguments.pair("half_width", half_width, arguments.MIN_LENGTH)
+        return map_of_image(MapImage(pixels, None, {}), half_widths, centre)
 
     @property
     def x(self) -> Floats:
@@ -76,13 +113,17 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         return np.linspace(*self.extent[2:], 2 * self.mu.shape[0] + 1)[1::2]
 
     @property
-    def lens(self) -> Lens:
-        """The lens that was mapped."""
+    def lens(self) -> Lens | None:
+        """The lens that was mapped, or None for a map from an array or from another format."""
         return self.run.lens
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The call's parameters as a new dictionary, with the ``region`` and ``n_traced``."""
+        """The call's parameters as a new dictionary, with the ``region`` and ``n_traced``.
+
+        A map from `read_map` has what its file says, such as ``kappa``, ``gamma``,
+        ``stellar_fraction`` and ``seed``.
+        """
         return dict(self.run.parameters)
 
     def mph(self, bins: ArrayLike | None = None) -> Histogram:
@@ -109,7 +150,8 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         [0.8, 0.2]
         """
         edges = arguments.frozen(pixel_edges(bins))
-        return Histogram(edges, tally_of_pixels(self.mu, edges), (self.run,))
+        run = replace(self.run, checksum=zlib.crc32(np.ascontiguousarray(self.mu).data))
+        return Histogram(edges, tally_of_pixels(self.mu, edges), (run,))
 
     def relative_to(self, beam: str) -> MagnificationMap:
         """This map, with μ measured against the full or the empty beam.
@@ -175,6 +217,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         profile = arguments.choice("profile", profile, sources.REACH)
         if "source_radius" in self.parameters:
             raise ValueError("this map is convolved already; convolve the original instead")
+        self._warn_if_in_pixels()
         pixel = np.diff(self.extent)[::2] / self.mu.shape[::-1]
         wide, high = sources.margins(profile, radius, pixel)
         if 2 * high >= self.mu.shape[0] or 2 * wide >= self.mu.shape[1]:
@@ -214,6 +257,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         """
         from scipy.ndimage import map_coordinates
 
+        self._warn_if_in_pixels()
         track, (low, high) = arguments.points("points", points), np.reshape(self.extent, (2, 2)).T
         place = (track - low) / (high - low)
         on_map = "on the map, {:g} to {:g} in x and {:g} to {:g} in y".format(*self.extent)
@@ -278,7 +322,8 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         variance = float(sum(np.square(some - mean).sum() for some in rows)) / self.mu.size
         statistics = {"mean": mean, "variance": variance}
         statistics |= {"mu_min": float(self.mu.min()), "mu_max": float(self.mu.max())}
-        head = {"lens": repr(self.lens), "seed": traits_of(self.lens).seed}
+        seed = None if self.lens is None else traits_of(self.lens).seed
+        head = {"lens": description_of(self.run), "seed": seed}
         return {**head, **self.parameters, "extent": self.extent, **statistics}
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
@@ -307,16 +352,32 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
 
         return draw_map(self.mu, self.extent, ax, style)
 
-    def save(self, path: PathLike) -> None:
-        """Write the map as HDF5, or as FITS if the name ends in .fits.
+    def save(self, path: PathLike, format: str | None = None) -> None:
+        """Write the map as HDF5, or in a format for other programs.
 
-        `load` reads the HDF5 back whole, with the lens and the parameters. It does not read FITS.
-        The FITS image has linear world coordinates, and writing it needs astropy.
+        `load` reads the HDF5 back whole, with the lens and the parameters. `read_map` reads every
+        format. A name that ends in .fits gives an image with linear world coordinates, which needs
+        astropy. One that ends in .npy gives the array `mu` alone.
 
         Parameters
         ----------
         path : str or path-like
-            The file to write. One that exists is replaced only once the new one is whole.
+            The file to write. One that exists is replaced only once the new one is whole. With a
+            `format` it is a folder for the files, or the pixels' own file if it ends in .bin.
+        format : {"gerlumph", "ipm"}, optional
+            The files of GERLUMPH, for a square map, or those of Weisenbach's IPM.
+
+        Raises
+        ------
+        FileExistsError
+            If a `format` would replace a file that is not part of an earlier map in that format.
+
+        Warns
+        -----
+        AccuracyWarning
+            If HDF5 goes under a name such as "map.png". For a picture, use `plot`.
+        AccuracyWarning
+            If the `format` has no place for the map's centre, or for its shear along the diagonals.
 
         Examples
         --------
@@ -325,18 +386,42 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         >>> m.save("map.h5")
         >>> np.array_equal(rbm.load("map.h5").mu, m.mu)
         True
+        >>> m.save("for_gerlumph", format="gerlumph")
+        >>> rbm.read_map("for_gerlumph/map.bin").extent
+        (-2.0, 2.0, -2.0, 2.0)
         """
-        if export_format(MagnificationMap, path) is None:
+        if format is not None:
+            arguments.choice("format", format, NAMED_FORMATS)
+            self._warn_if_in_pixels()
+            return write_named(path, format, self._image(), self.extent)
+        if (form := export_format(MagnificationMap, path)) is None:
             return write_hdf5(path, record_of(self))
-        given = self.parameters
-        cards = {"BTYPE": "magnification", "CREATOR": f"fastrbm {self.run.version}"}
-        cards |= {"METHOD": given["method"], "HISTORY": ascii(self.lens)}
-        noted = {"RAYSPIX": (given["rays_per_pixel"], "per unlensed pixel")}
-        if "source_radius" in given:
-            noted["SRCRAD"] = given["source_radius"], given["source_profile"]
-        parities = {"POSITIVE": self.mu_positive, "NEGATIVE": self.mu_negative}
-        more = {name: mu for name, mu in parities.items() if mu is not None}
-        return write_fits(path, self.mu, self.extent, cards | noted, more)
+        if form == "NumPy":
+            return write_npy(path, self._image())
+        lens = None if self.lens is None else ascii(self.lens)
+        return write_fits(path, self._image(), self.run.version, lens)
+
+    def _image(self) -> MapImage:
+        parameters = self.parameters | ({} if self.lens is None else macro_model(self.lens))
+        parities = tuple(mu for mu in (self.mu_positive, self.mu_negative) if mu is not None)
+        return MapImage(self.mu, None if self._in_pixels else self.extent, parameters, parities)
+
+    @property
+    def _in_pixels(self) -> bool:
+        return self.run.parameters.get("length_unit") == "pixel"
+
+    def _warn_if_in_pixels(self) -> None:
+        if self._in_pixels:
+            warn(
+                "this map's file gave no extent, so lengths are in pixels; give read_map half_width"
+            )
 
     def __repr__(self) -> str:
         return f"MagnificationMap({self.mu.shape[1]} × {self.mu.shape[0]}, extent={self.extent})"
+
+
+def map_of_image(image: MapImage, half_width: Any, centre: Any) -> MagnificationMap:
+    """A map with no lens. `half_width` and `centre`, unless None, replace those of the image."""
+    mu, *parities = checked_pixels(image)
+    extent, parameters = placement(image, half_width, centre)
+    return MagnificationMap(mu, extent, Run(None, parameters), *parities)

@@ -1,0 +1,1 @@
+"""Magnification maps in the formats of other programs. docs/files.md has the layouts."""

@@ -1,0 +1,25 @@
+"""Maps as bare NumPy arrays, which have no extent."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fastrbm.core.arguments import PathLike
+from fastrbm.files.atomic import replacing
+from fastrbm.files.maps.image import MapImage
+
+
+def write_npy(path: PathLike, image: MapImage) -> None:
+    with replacing(path) as file:
+        np.save(file, image.mu)
+
+
+def read_npy(path: Path) -> MapImage:
+    try:
+        # Mapping it checks the header against the file's size before any memory is taken.
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"it is truncated, or is not an array of numbers: {error}") from error
+    if extra := path.stat().st_size - mapped.offset - mapped.nbytes:
+        raise ValueError(f"it has {extra:,} bytes after its array, so it is padded or has several")
+    return MapImage(np.array(mapped), None, {})

@@ -1,0 +1,57 @@
+"""Checks on a map that was made elsewhere, and its place in the source plane."""
+
+from typing import Any
+
+import numpy as np
+
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Extent, Grid
+from fastrbm.files.maps.image import MapImage
+
+_ROUNDING = 1e-6  # A convolution by FFT leaves dark pixels slightly below 0.
+
+
+def checked_pixels(image: MapImage) -> list[Floats]:
+    """μ, followed by any parities. The image's own arrays are used if they will serve."""
+    names = ("mu", "mu_positive", "mu_negative")
+    mu, *parities = map(_magnifications, names, (image.mu, *image.parities))
+    if parities and not (
+        mu.shape == parities[0].shape == parities[1].shape
+        and all(
+            np.allclose(positive + negative, total, rtol=1e-4, atol=_ROUNDING)
+            for total, positive, negative in zip(mu, *parities, strict=True)
+        )
+    ):
+        raise ValueError("its two parities do not add up to it, so they are those of another map")
+    return [mu, *parities]
+
+
+def _magnifications(name: str, value: Any) -> Floats:
+    mu = arguments.floats(name, value)
+    if mu.ndim != 2 or not mu.size:
+        raise ValueError(f"{name} must have shape (ny, nx) and some pixels, not {mu.shape}")
+    if not (mu.min() >= 0 and mu.max() < np.inf):
+        good = (mu >= -_ROUNDING) & (mu < np.inf)
+        arguments.require_all(name, mu, good, "finite and not negative: |μ|, and not magnitudes")
+        return np.maximum(mu, 0)
+    return mu
+
+
+def placement(image: MapImage, half_width: Any, centre: Any) -> tuple[Extent, dict[str, Any]]:
+    """The extent and the parameters. What is None is the image's own, or else in pixels."""
+    (ny, nx), parameters = np.shape(image.mu), dict(image.parameters)
+    edges = np.reshape(image.extent or (-nx / 2, nx / 2, -ny / 2, ny / 2), (2, 2))
+    own = np.diff(edges).ravel() / 2
+    grid = Grid.checked(
+        edges.mean(1) if centre is None else centre,
+        own if half_width is None else half_width,
+        (nx, ny),
+    )
+    if half_width is None and image.extent is None:
+        parameters["length_unit"] = "pixel"
+    if half_width is not None and image.extent is not None:  # The unit of length has changed.
+        for name in parameters.keys() & {"source_radius", "theta_star"}:
+            parameters[name] *= grid.half_width[0] / float(own[0])
+    is_moved = half_width is not None or centre is not None
+    return grid.extent if is_moved else image.extent or grid.extent, vars(grid) | parameters
