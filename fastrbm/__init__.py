@@ -30,7 +30,7 @@ from fastrbm.lenses.grids import MassGrid
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, SIS, Plummer
 from fastrbm.lenses.sheets import Shear, Sheet
-from fastrbm.loading import load
+from fastrbm.loading import load, read_map
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
 from fastrbm.planes.geometry import Geometry
@@ -75,6 +75,7 @@ __all__ = [
     "microlensing_field",
     "random_field",
     "read_lenses",
+    "read_map",
     "read_rockstar",
     "read_snapshots",
     "star_field",

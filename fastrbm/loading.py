@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import sys
+from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from fastrbm.cones.cone import ConeRecord, LightCone
 from fastrbm.cones.mph import cone_mph
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.installation import build_info, get_include
-from fastrbm.files.hdf5 import read_hdf5
+from fastrbm.files.hdf5 import is_hdf5, read_hdf5
+from fastrbm.files.maps.reading import file_of_pixels, read_image
 from fastrbm.files.records import restored
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.mph import bundle_mph
@@ -27,7 +31,7 @@ from fastrbm.lenses.profiles import NFW, SIS, Hole, Plummer
 from fastrbm.lenses.repeated import Repeated
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.lenses.traits import Beams
-from fastrbm.maps.map import MagnificationMap
+from fastrbm.maps.map import MagnificationMap, map_of_image
 from fastrbm.planes.stack import MultiPlane
 from fastrbm.runs.checkpoint import Checkpoint
 from fastrbm.runs.identity import Identity
@@ -48,7 +52,7 @@ def load(path: PathLike) -> Any:
     """Read back a result or a lens that `save` wrote as HDF5.
 
     It runs no code from the file. Every release opens the files of all earlier ones. Exports, such
-    as CSV and FITS, are not read; for a table of point masses, use `read_lenses`.
+    as CSV and FITS, are not read; use `read_map` for a map, and `read_lenses` for point masses.
 
     Parameters
     ----------
@@ -72,6 +76,53 @@ def load(path: PathLike) -> Any:
     Sheet(0.2)
     """
     return read_hdf5(path, lambda record: restored(record, STORED_CLASSES))
+
+
+def read_map(
+    path: PathLike, *, half_width: ArrayLike | None = None, centre: ArrayLike | None = None
+) -> MagnificationMap:
+    """Read a magnification map: FITS, .npy, GERLUMPH's, that of Weisenbach's IPM, or our HDF5.
+
+    The format is told from the files. Rows, columns and the sign of the shear are turned to our
+    conventions. A .npy array, or a FITS image with no coordinates, has no extent. Without
+    `half_width` its lengths are in pixels, and the methods that use lengths warn of that.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. For GERLUMPH and IPM, either of their files, or a folder that holds one map.
+    half_width : float or (float, float), optional
+        Half the size of the map, in place of what the file says.
+    centre : (float, float), optional
+        The centre of the map, in place of what the file says.
+
+    Returns
+    -------
+    MagnificationMap
+        Unless it is from HDF5, its `lens` is None. Its `parameters` then have whichever of
+        ``kappa``, ``gamma``, ``stellar_fraction`` and ``seed`` the file gives.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, padded or not a map, or disagrees with its description.
+
+    Examples
+    --------
+    >>> np.save("mu.npy", [[1, 2, 3], [4, 5, 6]])
+    >>> rbm.read_map("mu.npy", half_width=(3, 2))
+    MagnificationMap(3 × 2, extent=(-3.0, 3.0, -2.0, 2.0))
+    """
+    if is_hdf5(file := file_of_pixels(Path(path))):
+        if not isinstance(saved := load(file), MagnificationMap):
+            raise ValueError(f"{file} holds a {type(saved).__name__}, not a map; use load")
+        if half_width is not None or centre is not None:
+            raise ValueError(f"{file} is whole as it was saved; leave out half_width and centre")
+        return saved
+    try:
+        return map_of_image(read_image(file, half_width is not None), half_width, centre)
+    except ValueError as error:
+        raise ValueError(f"{file}: {error}") from error
 
 
 # The modules in which the pickles of earlier releases look for what has since moved.
