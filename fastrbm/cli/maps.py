@@ -6,7 +6,9 @@ import fastrbm as rbm
 from fastrbm.cli import options as shared
 from fastrbm.cli.lenses import add_lens_options, lens_from
 from fastrbm.cli.options import Commands, count, given
-from fastrbm.cli.output import add_output_options, check_delivery, deliver
+from fastrbm.cli.output import add_output_options, check_delivery, check_outputs, deliver
+from fastrbm.core.pixels import Grid
+from fastrbm.files.maps.writing import NAMED_FORMATS, check_named
 from fastrbm.maps.mapping import METHODS
 
 
@@ -29,12 +31,29 @@ def register(commands: Commands) -> None:
         help="of the image plane to shoot through (default: found from the lenses)",
     )
     shared.add_compute_options(parser)
-    add_output_options(parser, "HDF5, or as FITS if FILE ends in .fits")
+    add_output_options(parser, "HDF5, or as FITS or NumPy if FILE ends in .fits or .npy")
+    parser.add_argument(
+        "--format", choices=NAMED_FORMATS, help="write that program's files, in the folder --out"
+    )
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
-    check_delivery(rbm.MagnificationMap, [options.lenses], options)
+    if options.format is None:
+        check_delivery(rbm.MagnificationMap, [options.lenses], options)
+    else:
+        _check_named_delivery(options)
     how = shared.computing(options)
     what = given(options, "half_width centre n_pix method rays_per_pixel parities region")
-    deliver(rbm.magnification_map(lens_from(options, for_map=True), **what, **how), options)
+    result = rbm.magnification_map(lens_from(options, for_map=True), **what, **how)
+    deliver(result, options, format=options.format)
+
+
+def _check_named_delivery(options: argparse.Namespace) -> None:
+    if options.out is None:
+        raise ValueError("--format goes with --out")
+    grid = Grid.checked(options.centre or 0, options.half_width, options.n_pix or 1000)
+    if options.ranks.rank == 0:
+        files = check_named(options.out, options.format, grid.n_pix[::-1], grid.extent)
+        outputs = [str(file) for file in files if file.parent.exists()]
+        check_outputs([options.lenses], *outputs, options.checkpoint, plot=options.plot)

@@ -45,13 +45,13 @@ def check_delivery(kind: type, inputs: Iterable[str | None], options: argparse.N
         check_outputs(inputs, options.out, options.checkpoint, plot=options.plot)
 
 
-def deliver(result: Any, options: argparse.Namespace) -> None:
+def deliver(result: Any, options: argparse.Namespace, **saving: Any) -> None:
     """Saves first, and prints the summary even if saving fails, so that a run is never all lost."""
     if options.ranks.rank:
         return
     try:
         if options.out is not None:
-            result.save(options.out)
+            result.save(options.out, **saving)
     finally:
         print_summary(result.summary(), options.json)
     if options.plot is not None:

@@ -13,13 +13,17 @@ def overview(result: Any) -> "Figure":
     figure, (left, right) = panels(2, *(5.5, 4.5) if hasattr(result, "mph") else ())
     if isinstance(result, rbm.Histogram):
         result.plot(right, against="mu-1")
-        figure.suptitle(f"{result.lens!r}: mean μ = {result.mean:.5g}", wrap=True)
+        figure.suptitle(_title(result.lens, result.mean), wrap=True)
     elif isinstance(result, rbm.MagnificationMap):
         result.mph().plot(right)
-        figure.suptitle(f"{result.lens!r}: mean μ = {result.mu.mean():.5g}", wrap=True)
+        figure.suptitle(_title(result.lens, result.mu.mean()), wrap=True)
     elif isinstance(result, rbm.ConeHistograms):
         result.plot_scatter(right)
     else:
         raise ValueError(f"a {type(result).__name__} cannot be drawn")
     result.plot(left)
     return figure
+
+
+def _title(lens: rbm.Lens | None, mean: float) -> str:
+    return ("" if lens is None else f"{lens!r}: ") + f"mean μ = {mean:.5g}"
