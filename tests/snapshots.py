@@ -1,6 +1,10 @@
 """Small snapshot files, in each code's own conventions."""
 
+import struct
+from pathlib import Path
+
 import h5py
+import numpy as np
 from astropy.cosmology import FlatLambdaCDM
 
 COSMOLOGY = FlatLambdaCDM(70, 0.3)
@@ -48,3 +52,44 @@ def write_gadget4(path, positions, parameters=(), **header):
         }
     }
     return write(path, groups, {1: {"Coordinates": positions * 1000 * H}}, **header)
+
+
+def write_binary(path, kinds, table, *, form=1, order="<", real="f", total=None, **header):
+    """`kinds` maps each kind to its positions, and its masses if the `table` has none for it.
+
+    With `n_types` it has the header of Gadget-4, and otherwise that of Gadget-2.
+    """
+    given = {"n_files": 1, "time": 1 / 1.1, "box": SIDE * 1000 * H, "h": H, "tail": b""} | header
+    n = given.get("n_types", 6)
+    counts = [len(kinds[k][0]) if k in kinds else 0 for k in range(n)]
+    total, table = ([*values, *[0] * n][:n] for values in (total or counts, table))
+    if "n_types" in given:
+        rest = given["time"], 0.1, given["box"], given["n_files"], 0, 0
+        head = struct.pack(f"{order}{2 * n}q{n + 3}di4x2q", *counts, *total, *table, *rest)
+    else:
+        head = struct.pack(f"{order}6I8d2i", *counts, *table, given["time"], 0.1, 1, 1)
+        head += struct.pack(f"{order}6I2i", *total, 1, given["n_files"])
+        head += struct.pack(f"{order}4d", given["box"], 0.3, 0.7, given["h"])
+        head = (head + given["tail"]).ljust(256, b"\0")
+
+    def packed(arrays):
+        return b"".join(np.asarray(array, order + real).tobytes() for array in arrays)
+
+    def record(data):
+        return (size := struct.pack(f"{order}I", len(data))) + data + size
+
+    blocks = {
+        "HEAD": head,
+        "POS ": packed(kinds[k][0] for k in sorted(kinds)),
+        "VEL ": packed([np.ones(3 * sum(counts))]),
+        "ID  ": np.arange(sum(counts), dtype=order + "u4").tobytes(),
+        "MASS": packed(kinds[k][1] for k in sorted(kinds) if not table[k]),
+        "U   ": packed([np.ones(counts[0])]),
+    }
+    with Path(path).open("wb") as file:
+        for label in given.get("labels", blocks):
+            if data := blocks[label]:
+                if form == 2:
+                    file.write(record(label.encode() + struct.pack(f"{order}I", len(data) + 8)))
+                file.write(record(data))
+    return path

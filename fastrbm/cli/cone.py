@@ -15,7 +15,7 @@ def register(commands: Commands) -> None:
     about = "the magnification of distant sources by a simulation's large-scale structure"
     parser = commands.add_parser("cone", help=about, description=about)
     parser.add_argument(
-        "snapshots", nargs="*", help="Gadget, AREPO or SWIFT HDF5, or Rockstar text"
+        "snapshots", nargs="*", help="Gadget, AREPO or SWIFT snapshots, or Rockstar text"
     )
     parser.add_numbers("--z-source", "one redshift or several", metavar="Z", required=True)
     parser.add_argument("--n-cones", type=count, metavar="N", help="to average over (default: 1)")

@@ -144,6 +144,7 @@ class Snapshot(Box):
     """
 
     n_particles: int
+    _smooth_mass = 0.0  # Of matter that is in Ωm but in no particle, as neutrinos may be.
 
     def __init__(
         self,

@@ -72,6 +72,15 @@ def _swift_cosmology(file: Any) -> Any:
     return require("astropy.cosmology").w0waCDM(*found, w0=value("w_0", -1), wa=value("w_a"))
 
 
+def neutrino_density(file: Any, cosmology: Any) -> float:
+    """In solar masses per comoving Mpc³, as far as `cosmology` counts SWIFT's neutrinos in Ωm."""
+    if not (omega := attribute(file, ("Cosmology",), "Omega_nu_0")):
+        return 0.0
+    if (own := cosmology_of(file)) is not None:
+        omega = np.clip(cosmology.Om0 - (own.Om0 - omega), 0, omega)
+    return float(omega * cosmology.critical_density0.to_value("Msun/Mpc3"))
+
+
 def _h_of(file: Any, cosmology: Any) -> float:
     """The h in the file's units."""
     return attribute(file, ("Header", "Parameters"), "HubbleParam") or float(cosmology.h)

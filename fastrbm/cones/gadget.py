@@ -1,4 +1,4 @@
-"""Snapshots in Gadget's HDF5 layout, which AREPO and SWIFT share."""
+"""Snapshots in Gadget's layout, which AREPO and SWIFT share."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ import numpy as np
 from fastrbm.cones import conventions
 from fastrbm.cones.boxes import PARTICLES_AT_ONCE, SAMPLE, Box, Chunk, Snapshot, warn_of_misfit
 from fastrbm.cones.conventions import attribute
+from fastrbm.cones.gadget_binary import byte_order, groups_of
+from fastrbm.cones.particles import kinds_of
 from fastrbm.core.arguments import PathLike
 from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
@@ -26,10 +28,11 @@ def read_snapshots(
     length_unit: str | None = None,
     mass_unit: str | None = None,
 ) -> list[Snapshot]:
-    """Open simulation snapshots in the HDF5 format of Gadget-2, 3 or 4, AREPO or SWIFT.
+    """Open simulation snapshots of Gadget, AREPO or SWIFT, in HDF5 or Gadget's format 1 or 2.
 
     Particles of all types but tracers count. They are read in chunks, when a cone needs them. The
-    keywords supply what the files do not say, and override what they do.
+    keywords supply what the files do not say, and override what they do. Binary files never give
+    their units.
 
     Parameters
     ----------
@@ -50,7 +53,9 @@ def read_snapshots(
     Raises
     ------
     ValueError
-        If a file is not a snapshot, or if its units or its cosmology are unknown.
+        If a file is not a whole snapshot, or if its units or its cosmology are unknown.
+    ImportError
+        If its compression, such as Blosc, needs hdf5plugin, and that is not installed.
     FileNotFoundError
         If a part of a split snapshot is missing.
 
@@ -73,9 +78,7 @@ def read_snapshots(
     groups: dict[Path, list[Path]] = {}
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         if not any(path in parts for parts in groups.values()):
-            parts = _parts_of(path)
-            # SWIFT's virtual file, NAME.hdf5, is one more view of NAME.0.hdf5, NAME.1.hdf5, ...
-            whole = parts[0].with_suffix("").with_suffix(path.suffix) if len(parts) > 1 else path
+            whole, parts = _parts_of(path)
             groups.setdefault(whole.resolve(), parts)
     return [SnapshotFiles(parts, cosmology, length_unit, mass_unit) for parts in groups.values()]
 
@@ -85,25 +88,34 @@ def _opened(path: Path) -> Iterator[Any]:
     """Any fault within is reported under the file's name."""
     import h5py
 
-    path.open("rb").close()
-    if not h5py.is_hdf5(path):
-        raise ValueError(f"{path} is not an HDF5 snapshot; Gadget's binary formats are not read")
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            if "Header" not in file or "NumPart_ThisFile" not in file["Header"].attrs:
-                raise ValueError("it is not a snapshot, having no Header with NumPart_ThisFile")
-            yield file
-    except (OSError, KeyError, IndexError, TypeError, ValueError) as error:
-        raise ValueError(f"{path}: {error}") from error
+    with path.open("rb") as raw:
+        start, is_hdf5 = raw.read(8), h5py.is_hdf5(path)
+        if not (order := byte_order(start)) and not is_hdf5:
+            if start.startswith((b"\x1f\x8b", b"BZh", b"\xfd7zXZ")):
+                raise ValueError(f"{path} is compressed; if it is a snapshot, unpack it first")
+            raise ValueError(f"{path} is not an HDF5 snapshot, nor in Gadget's format 1 or 2")
+        try:
+            if order and not is_hdf5:
+                yield groups_of(raw, order)
+                return
+            with h5py.File(path, "r", locking=False) as file:
+                if "Header" not in file or "NumPart_ThisFile" not in file["Header"].attrs:
+                    raise ValueError("it is not a snapshot, having no Header with NumPart_ThisFile")
+                yield file
+        except (OSError, KeyError, IndexError, TypeError, ValueError) as error:
+            raise ValueError(f"{path}: {error}") from error
 
 
-def _parts_of(path: Path) -> list[Path]:
+def _parts_of(path: Path) -> tuple[Path, list[Path]]:
+    """The name of the whole, which SWIFT gives to a virtual view of the parts, and the parts."""
     with _opened(path) as file:
         count = int(attribute(file, ("Header",), "NumFilesPerSnapshot") or 1)
     if count == 1:
-        return [path]
-    if not (name := re.fullmatch(r"(.*)\.\d+(\.\w+)", path.name)):
-        raise ValueError(f"{path} is one of {count} parts, but is not named like NAME.0.hdf5")
+        return path, [path]
+    if not (name := re.fullmatch(r"(.*)\.\d+(\.\w+|)", path.name)):
+        raise ValueError(
+            f"{path} is one of {count} parts, but is not named like NAME.0.hdf5 or NAME.0"
+        )
     parts = []
     for part in (path.with_name(f"{name[1]}.{index}{name[2]}") for index in range(count)):
         if not part.exists():
@@ -111,7 +123,20 @@ def _parts_of(path: Path) -> list[Path]:
                 f"{part} is missing, and is one of its snapshot's {count} parts"
             )
         parts.append(part)
-    return parts
+    return path.with_name(name[1] + name[2]), parts
+
+
+def _stated_total(header: Any, found: Any) -> Any:
+    """The header's number of each kind in all parts, which should be what was `found` in them."""
+    if "NumPart_Total_LowWord" not in header:
+        total = np.array(header.get("NumPart_Total", header["NumPart_ThisFile"]), np.int64)
+        return total | np.array(header.get("NumPart_Total_HighWord", 0), np.int64) << 32
+    # Binary headers do not agree on a place for the high words, so only the low ones are compared.
+    total = header["NumPart_Total_LowWord"].astype(np.int64)
+    if not found[2] and total[2] == found[1] >> 32:  # Where N-GenIC and its heirs keep one.
+        total[2] = 0
+    is_unstated = not total.any() and header["NumFilesPerSnapshot"] <= 1
+    return found if is_unstated else total | found >> 32 << 32
 
 
 class SnapshotFiles(Snapshot):
@@ -119,7 +144,7 @@ class SnapshotFiles(Snapshot):
         self, parts: list[Path], cosmology: Any, length_unit: str | None, mass_unit: str | None
     ) -> None:
         self.parts = [part.absolute() for part in parts]
-        stamps, counts = [], []
+        stamps, counts, resolved, has_neutrinos = [], [], set(), False
         for part in parts:
             with _opened(part) as file:
                 header = file["Header"].attrs
@@ -127,17 +152,23 @@ class SnapshotFiles(Snapshot):
                 if stamps[-1] != stamps[0]:
                     raise ValueError(f"its box or redshift is not that of {parts[0]}")
                 counts.append(np.array(header["NumPart_ThisFile"], np.int64))
-                total = np.array(header.get("NumPart_Total", counts[-1]), np.int64)
-                total += np.array(header.get("NumPart_Total_HighWord", 0), np.int64) << 32
-                if (kinds := list(_kinds(file))) and not hasattr(self, "_side"):
-                    self._describe(
-                        file, kinds[0][0]["Coordinates"], cosmology, length_unit, mass_unit
-                    )
-        if (np.sum(counts, axis=0) != total).any() or not hasattr(self, "_side"):
+                if len(counts) == len(parts):
+                    total = _stated_total(header, found := np.sum(counts, axis=0))
+                if (kinds := list(kinds_of(file))) and not hasattr(self, "_side"):
+                    self._describe(file, kinds[0].coordinates, cosmology, length_unit, mass_unit)
+                resolved |= {k.index for k in kinds if k.index in resolved or k.sets_resolution}
+                has_neutrinos |= any(kind.holds_mean_neutrino_density for kind in kinds)
+        if (found != total).any():
+            kind = np.argmax(found != total)
             raise ValueError(
-                f"{parts[0]}: its snapshot has {np.sum(counts):,} particles, not {total.sum():,}"
+                f"{parts[0]}: its snapshot has {found[kind]:,} particles, not {total[kind]:,}, "
+                f"of PartType{kind}"
             )
-        self.name, self.n_particles = str(parts[0]), int(total.max())
+        if not resolved:
+            raise ValueError(f"{parts[0]}: its snapshot has no particles but tracers or neutrinos")
+        if has_neutrinos:
+            self._smooth_mass = 0.0
+        self.name, self.n_particles = str(parts[0]), int(found[list(resolved)].max())
 
     def _describe(
         self,
@@ -167,6 +198,7 @@ class SnapshotFiles(Snapshot):
             )
         self._side, self._mass_unit = float(sides[0]), mass
         Box.__init__(self, self._side * length, redshift, cosmology, "")
+        self._smooth_mass = conventions.neutrino_density(file, cosmology) * self.box_size**3
 
     def _checksum(self) -> str:
         """Of the first particles of each kind in each part, so that no file is read twice."""
@@ -184,38 +216,9 @@ class SnapshotFiles(Snapshot):
     def _read(self, most: int = 2**62) -> Iterator[Chunk]:
         for part in self.parts:
             with _opened(part) as file:
-                for group, masses in _kinds(file):
-                    count = min(len(group["Coordinates"]), most)
+                for kind in kinds_of(file):
+                    count = min(len(kind.coordinates), most)
                     for start in range(0, count, PARTICLES_AT_ONCE):
                         some = slice(start, min(start + PARTICLES_AT_ONCE, count))
-                        each = np.asarray(masses if np.ndim(masses) == 0 else masses[some], float)
-                        if "Weights" in group:  # SWIFT's neutrinos sample departures from the mean.
-                            each = each * group["Weights"][some]
-                        yield group["Coordinates"][some], self._side, each * self._mass_unit
-
-
-def _kinds(file: Any) -> Iterator[tuple[Any, Any]]:
-    """Each kind of particle's group, and its one mass or its dataset of masses."""
-    header = file["Header"].attrs
-    for kind, count in enumerate(header["NumPart_ThisFile"]):
-        group = file.get(f"PartType{kind}", {})
-        if not count or "TracerID" in group:  # AREPO's tracers follow mass that is counted already.
-            continue
-        if "Coordinates" not in group or group["Coordinates"].shape != (count, 3):
-            raise ValueError(
-                f"PartType{kind} does not have Coordinates for its {count:,} particles"
-            )
-        for source in (
-            group["Coordinates"].virtual_sources() if group["Coordinates"].is_virtual else ()
-        ):
-            if (
-                source.file_name != "."
-                and not (Path(file.filename).parent / source.file_name).exists()
-            ):
-                raise ValueError(f"its part {source.file_name} is missing")
-        masses = next((group[n] for n in ("Masses", "DynamicalMasses", "Mass") if n in group), None)
-        if masses is None and not ("MassTable" in header and header["MassTable"][kind] > 0):
-            raise ValueError(f"PartType{kind} has neither Masses nor a mass in the MassTable")
-        if masses is not None and masses.shape != (count,):
-            raise ValueError(f"PartType{kind} does not have a mass for each of its particles")
-        yield group, header["MassTable"][kind] if masses is None else masses
+                        masses = kind.masses_of(some) * self._mass_unit
+                        yield kind.positions_of(some), self._side, masses

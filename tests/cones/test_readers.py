@@ -1,9 +1,15 @@
+import struct
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 import snapshots as files
 from numpy.testing import assert_allclose
-from snapshots import COSMIC, COSMOLOGY, MASS, SIDE, UNITS, H, write, write_gadget4
+from snapshots import COSMIC, COSMOLOGY, MASS, SIDE, UNITS, H, write, write_binary, write_gadget4
 
 import fastrbm as rbm
 
@@ -171,6 +177,304 @@ def test_a_file_that_does_not_belong_is_refused_by_name(tmp_path, make, message)
     make(tmp_path / "odd.hdf5")
     with pytest.raises(ValueError, match=rf"odd\.hdf5.*{message}"):
         deflections([write_gadget4("s.hdf5", POSITIONS), "odd.hdf5"])
+
+
+def replace(path, name, **dataset):
+    with h5py.File(path, "r+") as file:
+        file.pop(name, None)
+        file.create_dataset(name, **dataset)
+
+
+def virtual_view(path, part, name="PartType1/Coordinates"):
+    with h5py.File(swift(path), "r+") as file:
+        layout = h5py.VirtualLayout((591, 3), float)
+        layout[:] = h5py.VirtualSource(part, name, (591, 3))
+        del file["PartType1/Coordinates"]
+        file.create_virtual_dataset("PartType1/Coordinates", layout)
+
+
+@pytest.mark.parametrize("path", ["s.0.hdf5", "s.hdf5"])
+def test_blosc_is_loaded_when_needed_and_named_when_missing(path):
+    blosc = pytest.importorskip("hdf5plugin").Blosc()
+    places = POSITIONS[:-9].round()  # Blosc leaves alone what it cannot shrink.
+    replace(swift("s.0.hdf5"), "PartType1/Coordinates", data=places, **blosc)
+    virtual_view("s.hdf5", "s.0.hdf5")
+    # A fresh process, since a filter stays loaded.
+    script = f"""
+import sys, fastrbm as rbm
+sys.modules["hdf5plugin"] = None
+try:
+    rbm.read_snapshots("{path}")
+except ImportError as error:
+    print(error)
+del sys.modules["hdf5plugin"]
+cone = rbm.LightCone("{path}", z_source=0.3, n_grid=16, smoothing=40, seed=1)
+print(*rbm.deflect(cone, {X.tolist()}).ravel())
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stderr == ""
+    refusal, values = run.stdout.splitlines()
+    assert (
+        "s.0.hdf5 is compressed with blosc (HDF5 filter 32001); pip install hdf5plugin" in refusal
+    )
+    plain = swift("plain.hdf5", np.concatenate([places, POSITIONS[-9:]]))
+    assert_allclose(np.array(values.split(), float), deflections(plain).ravel())
+
+
+def test_unknown_filter_is_named_unless_it_was_not_applied():
+    unknown = {"compression": 399, "allow_unknown_filter": True, "chunks": (591, 3)}
+    replace(swift(), "PartType1/Coordinates", data=POSITIONS[:-9], **unknown)
+    assert_is_the_box("s.hdf5")
+    replace("s.hdf5", "PartType1/Coordinates", shape=(591, 3), dtype="f8", **unknown)
+    with h5py.File("s.hdf5", "r+") as file:
+        file["PartType1/Coordinates"].id.write_direct_chunk((0, 0), b"packed")
+    with pytest.raises((ValueError, ImportError), match=r"s\.hdf5.*HDF5 filter 399"):
+        rbm.read_snapshots("s.hdf5")
+
+
+def test_swift_subsample_stands_for_all_particles_of_its_kind():
+    swift(SubSampleFractions=np.float32([1, 0.1, 1, 1, 1, 0.5, 1]))
+    replace("s.hdf5", "PartType1/Masses", data=np.full(591, EACH / 10))
+    replace("s.hdf5", "PartType5/DynamicalMasses", data=np.full(9, EACH / 2))
+    assert_is_the_box("s.hdf5")
+    with pytest.raises(ValueError, match="SubSampleFractions gives 0 for PartType1"):
+        rbm.read_snapshots(swift(SubSampleFractions=np.zeros(7)))
+
+
+@pytest.mark.parametrize("method", ["mesh only", "weighted masses", "plain", "no particles"])
+def test_swift_neutrinos_make_up_the_mean_density_and_do_not_set_the_resolution(method):
+    count = 0 if method == "no particles" else 1000
+    places = np.random.default_rng(3).uniform(0, SIDE, (count, 3))
+    weights = np.ones(count) if method == "plain" else np.resize([0.3, -0.3], count)
+    each, counts = 60 * EACH / 1000, [0, 591, 0, 0, 0, 9, count]
+    cosmology = {"Omega_cdm": [0.22], "Omega_nu_0": [0.03]}
+    swift(cosmology=cosmology, NumPart_ThisFile=counts, NumPart_Total=counts)
+    for name, data in {
+        "1/Masses": np.full(591, 0.9 * EACH),
+        "5/DynamicalMasses": np.full(9, 0.9 * EACH),
+        "6/Coordinates": places,
+        "6/Masses": each * (weights if method == "weighted masses" else np.ones(count)),
+        "6/Weights": weights,
+    }.items():
+        replace("s.hdf5", f"PartType{name}", data=data)
+    assert rbm.read_snapshots("s.hdf5")[0].n_particles == 591
+
+    # A plane is linear in its masses, and a source this near has only one.
+    def near(box):
+        return rbm.deflect(rbm.LightCone(box, z_source=0.01, n_grid=16, smoothing=40, seed=1), X)
+
+    def of_arrays(positions, masses):
+        box = rbm.Snapshot(positions, masses, box_size=SIDE, redshift=0.1, cosmology=COSMOLOGY)
+        with pytest.warns(rbm.AccuracyWarning, match="mean density"):
+            return near(box)
+
+    expected = of_arrays(POSITIONS, 0.9e10 * EACH)
+    for sign in np.unique(np.sign(weights)):
+        expected += sign * of_arrays(places, 1e10 * each * np.maximum(sign * weights, 0))
+    assert_allclose(near("s.hdf5"), expected, atol=1e-5 * np.abs(expected).max())
+    with pytest.warns(rbm.AccuracyWarning, match="mean density"):
+        deflections(rbm.read_snapshots("s.hdf5", mass_unit="1e10 Msun/h"))
+
+
+@pytest.mark.parametrize(
+    "tracers",
+    [
+        {"TracerID": np.arange(1200), "ParentID": np.arange(1200)},
+        {"ParentID": np.arange(1200)},
+        {"Coordinates": np.tile(IN_KPC_H, (2, 1)), "Masses": np.zeros(1200)},
+    ],
+)
+def test_tracers_do_not_shrink_the_default_smoothing(tracers):
+    header = {**COSMIC, **UNITS, "BoxSize": SIDE * 1000 * H, "MassTable": [0, EACH * H, 0, 9]}
+    write("s.hdf5", {}, {1: {"Coordinates": IN_KPC_H}, 3: tracers}, **header)
+    assert rbm.read_snapshots("s.hdf5")[0].n_particles == 600
+    assert_is_the_box("s.hdf5")
+    with pytest.raises(ValueError, match="no particles but tracers"):
+        rbm.read_snapshots(write("s.hdf5", {}, {3: tracers}, **header))
+
+
+@pytest.mark.parametrize("path", ["s.0.hdf5", "s.hdf5"])
+@pytest.mark.parametrize(
+    ("chunks", "written", "message"),
+    [
+        ((100, 3), np.s_[:300], "only 50% of PartType1/Coordinates was written"),
+        ((591, 1), np.s_[:, :2], "only 66% of PartType1/Coordinates was written"),
+        ((591, 3), np.s_[:300], "rows of zeros from row 300"),
+        (None, np.s_[:300], "rows of zeros from row 300"),
+        (None, np.s_[:0], "only 0% of"),
+    ],
+)
+def test_half_written_coordinates_are_refused(path, chunks, written, message):
+    replace(swift("s.0.hdf5"), "PartType1/Coordinates", shape=(591, 3), dtype="f8", chunks=chunks)
+    with h5py.File("s.0.hdf5", "r+") as file:
+        file["PartType1/Coordinates"][written] = POSITIONS[:591][written]
+    virtual_view("s.hdf5", "s.0.hdf5")
+    with pytest.raises(ValueError, match=f"{path}: .*{message}"):
+        deflections(path)
+
+
+def test_unwritten_masses_are_refused_unless_their_fill_value_is_the_mass():
+    replace(swift(), "PartType1/Masses", shape=(591,), dtype="f8", chunks=(50,), fillvalue=EACH)
+    assert_is_the_box("s.hdf5")
+    replace("s.hdf5", "PartType1/Masses", shape=(591,), dtype="f8", chunks=(50,))
+    with pytest.raises(ValueError, match="0% of PartType1/Masses"):
+        rbm.read_snapshots("s.hdf5")
+
+
+def test_virtual_snapshot_needs_the_dataset_in_each_part():
+    virtual_view("s.hdf5", swift("s.0.hdf5"))
+    assert_is_the_box("s.hdf5")
+    virtual_view("s.hdf5", "s.0.hdf5", "PartType2/Coordinates")
+    with pytest.raises(ValueError, match=r"its part s\.0\.hdf5"):
+        rbm.read_snapshots("s.hdf5")
+
+
+def test_lattice_with_a_particle_at_the_origin_is_whole():
+    deflections(write_gadget4("s.hdf5", np.indices((8, 8, 8)).reshape(3, -1).T * SIDE / 8))
+
+
+TYPED = {"length_unit": "kpc/h", "mass_unit": "1e10 Msun/h"}
+TABLE = [0, EACH * H]
+
+
+def three_kinds(places=IN_KPC_H):
+    """Gas and stars have masses of their own, around dark matter that has none."""
+    masses = np.full(len(places) // 6, EACH * H)
+    gas, dark, stars = np.split(places, [len(masses), -len(masses)])
+    return {0: (gas, masses), 1: (dark,), 4: (stars, masses)}
+
+
+@pytest.mark.parametrize("form", [1, 2])
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("real", "fd")
+@pytest.mark.parametrize("n_files", [1, 3])
+def test_gadget_binary_is_the_same_box(form, order, real, n_files):
+    names = ["snap_007"] if n_files == 1 else ["snap_007.0", "snap_007.1", "snap_007.2"]
+    how = {"form": form, "order": order, "real": real, "n_files": n_files}
+    for name, some in zip(
+        names, np.split(IN_KPC_H, [120, 600]) if n_files > 1 else [IN_KPC_H], strict=True
+    ):
+        kinds = three_kinds(some) if len(some) else {}
+        write_binary(name, kinds, TABLE, total=[100, 400, 0, 0, 100], **how)
+    (box,) = rbm.read_snapshots(names[::-1], **TYPED)
+    assert (box.n_particles, box.redshift, box.cosmology.Om0) == (400, 0.1, 0.3)
+    assert_is_the_box(box)
+
+
+def test_binary_masses_go_with_their_own_particles(monkeypatch):
+    monkeypatch.setattr("fastrbm.cones.gadget.PARTICLES_AT_ONCE", 37)
+    shares = np.concatenate([np.linspace(0, 1, 100), np.ones(400), np.linspace(1, 2, 100)])
+    masses = shares * EACH * H
+    kinds = {
+        0: (IN_KPC_H[:100], masses[:100]),
+        1: (IN_KPC_H[100:500],),
+        4: (IN_KPC_H[500:], masses[500:]),
+    }
+    write_binary("s", kinds, TABLE, form=2, real="d", labels=["HEAD", "MASS", "U   ", "POS "])
+    box = rbm.Snapshot(
+        POSITIONS, shares * MASS / 600, box_size=SIDE, redshift=0.1, cosmology=COSMOLOGY
+    )
+    assert_allclose(deflections(rbm.read_snapshots("s", **TYPED)), deflections(box), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        {"n_types": 2},
+        {"n_types": 6, "form": 2, "order": ">"},
+        {"h": 1, "tail": struct.pack("<d", 0.07)},
+    ],
+)
+def test_gadget_4_binary_does_not_give_its_cosmology(header):
+    write_binary("s", {1: (IN_KPC_H,)}, TABLE, **header)
+    with pytest.raises(ValueError, match="does not give its cosmology"):
+        rbm.read_snapshots("s", **TYPED)
+    assert_is_the_box(rbm.read_snapshots("s", cosmology=COSMOLOGY, **TYPED))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        {"tail": struct.pack("<d", 0.1)},
+        {"tail": struct.pack("<8i", 1, 1, 256, 9, 9, 9, 9, 9)},
+        {"total": [0], "n_files": 0},
+        {"labels": ["HEAD", "POS "]},
+    ],
+)
+def test_binary_of_other_writers_is_read(header):
+    assert_is_the_box(
+        rbm.read_snapshots(write_binary("s", {1: (IN_KPC_H,)}, TABLE, **header), **TYPED)
+    )
+
+
+def test_binary_block_and_total_may_overflow_32_bits():
+    count = 2**31 + 5
+    for name in ("s.0", "s.1"):
+        head = Path(write_binary(name, {}, TABLE, total=[0, 10, 1], n_files=2)).read_bytes()
+        with Path(name).open("wb") as file:
+            marker = struct.pack("<I", 12 * count % 2**32)
+            file.write(head[:8] + struct.pack("<I", count) + head[12:] + marker)
+            file.seek(12 * count, 1)  # A hole, which takes no room on the disk.
+            file.write(marker)
+    assert rbm.read_snapshots("s.0", **TYPED)[0].n_particles == 2**32 + 10
+    for name in ("s.0", "s.1"):
+        Path(name).unlink()
+
+
+def test_binary_is_read_in_chunks(monkeypatch):
+    monkeypatch.setattr("fastrbm.cones.gadget.PARTICLES_AT_ONCE", 4096)
+    write_binary("s", {1: (np.tile(IN_KPC_H, (1000, 1)),)}, [0, EACH * H / 1000], order=">")
+    assert_is_the_box(box := rbm.read_snapshots("s", **TYPED))
+    tracemalloc.start()
+    deflections(box)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 600_000 * 12 / 3
+
+
+@pytest.mark.parametrize("form", [1, 2])
+def test_binary_cut_off_anywhere_before_its_last_needed_byte_is_refused(form):
+    whole = Path(write_binary("s", three_kinds(IN_KPC_H[:6]), TABLE, form=form)).read_bytes()
+    for size in range(8, len(whole) - (12 if form == 1 else 28)):
+        Path("s").write_bytes(whole[:size])
+        with pytest.raises(ValueError, match=r"^s: .*truncated"):
+            rbm.read_snapshots("s", **TYPED)
+
+
+@pytest.mark.parametrize(
+    ("how", "change", "message"),
+    [
+        ({}, lambda b: b + bytes(512), "padded"),
+        ({}, lambda b: b + b"end", "padded"),
+        ({"form": 2}, lambda b: b + bytes(16), "padded"),
+        ({}, lambda b: b[:1000] + bytes(len(b) - 1000), "two different sizes"),
+        ({}, lambda b: b[:268] + bytes(120) + b[388:], "rows of zeros"),
+        ({}, lambda b: b[:268] + np.random.default_rng(1).bytes(7200) + b[7468:], "floating-point"),
+        ({}, lambda b: b[:4] + b"c" + b[5:], "POS block has 7,200 bytes.* 599 particles"),
+        ({}, lambda b: b"\x1f\x8b" + b, "unpack it"),
+        ({"labels": ["HEAD", "POS ", "ID  ", "U   ", "MASS"]}, bytes, "masses are unknown"),
+        ({"total": [100, 401, 0, 0, 100]}, bytes, "400 particles, not 401, of PartType1"),
+        ({"n_files": 2}, bytes, "not named like"),
+        ({"time": 3.5}, bytes, "not from a cosmological run"),
+        ({"box": 0}, bytes, "no BoxSize"),
+    ],
+)
+def test_faulty_binary_is_refused_with_the_cause(how, change, message):
+    path = write_binary(Path("odd"), three_kinds(), TABLE, **how)
+    path.write_bytes(change(path.read_bytes()))
+    with pytest.raises(ValueError, match=f"odd.*{message}"):
+        deflections(rbm.read_snapshots(path, **TYPED))
+
+
+def test_binary_needs_its_units_and_all_its_parts_on_the_command_line(command):
+    for part, some in enumerate(np.split(IN_KPC_H, 2)):
+        write_binary(f"s.{part}", {1: (some,)}, TABLE, total=[0, 600], n_files=2)
+    line = "cone s.0 --z-source 0.3 --n-cones 1 --n-bundles 100 --n-grid 16 --seed 1"
+    assert "does not give its units" in command(line)[2]
+    line += " --length-unit kpc/h --mass-unit 1e10Msun/h"
+    assert command(line)[0] == 0
+    Path("s.1").unlink()
+    assert "s.1 is missing" in command(line)[2]
 
 
 def test_source_far_beyond_the_last_snapshot_gives_a_warning():
