@@ -62,3 +62,20 @@ def test_a_million_rows_against_loadtxt(race, tmp_path, digits):
         lambda: np.loadtxt(path, delimiter=",", skiprows=1),
     )
     assert ratio >= 1 / 1.5
+
+
+@pytest.mark.parametrize("with_pid", [False, True])
+def test_a_halo_list_ten_times_as_long(race, tmp_path, with_pid):
+    def write(count):
+        rng, side = np.random.default_rng(1), (count / 0.1) ** (1 / 3)
+        mass = 1e11 / rng.uniform(1e-4, 1, count)
+        radius = 100 * (mass / 1e11) ** (1 / 3)
+        columns = [mass, radius, radius / 8, *rng.uniform(0, side, (3, count))]
+        columns += [*rng.random((8, count)), *[-np.ones(count)] * with_pid]
+        names = ["Mvir Rvir Rs X Y Z", *(f"c{k}" for k in range(8)), *["PID"] * with_pid]
+        header = f"{' '.join(names)}\na = 1\nOm = 0.3; Ol = 0.7; h = 0.7\nBox size: {side} Mpc/h"
+        np.savetxt(path := tmp_path / f"{count}.list", np.transpose(columns), "%.6g", header=header)
+        return lambda: rbm.read_rockstar(path)
+
+    label = f"read_rockstar, {'with' if with_pid else 'no'} PID: 4e4 halos / 4e5"
+    assert race(label, write(40_000), write(400_000)) <= 12

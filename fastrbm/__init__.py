@@ -14,9 +14,9 @@ except ModuleNotFoundError as error:
 from fastrbm import analytic
 from fastrbm.cones.boxes import Halos, Snapshot
 from fastrbm.cones.cone import LightCone
-from fastrbm.cones.gadget import read_snapshots
 from fastrbm.cones.mph import cone_mph
-from fastrbm.cones.rockstar import read_rockstar
+from fastrbm.cones.readers.gadget import read_snapshots
+from fastrbm.cones.readers.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.core.accuracy import AccuracyWarning
 from fastrbm.core.installation import build_info, get_include

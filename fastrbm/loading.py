@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from fastrbm.cones.cone import ConeRecord, LightCone
 from fastrbm.cones.mph import cone_mph
+from fastrbm.cones.readers.gadget import SnapshotFiles, read_snapshots
+from fastrbm.cones.readers.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.installation import build_info, get_include
@@ -129,6 +131,8 @@ def read_map(
 _OLD_MODULES: dict[str, list[Any]] = {
     "bundles": [Bundles],
     "cones.clumps": [Repeated],
+    "cones.gadget": [SnapshotFiles, read_snapshots],
+    "cones.rockstar": [read_rockstar],
     "cones.survey": [cone_mph],
     "deficit": [Deficit, magnification_deficit],
     "files.results": [load],

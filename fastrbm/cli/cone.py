@@ -6,8 +6,8 @@ import fastrbm as rbm
 from fastrbm.cli import options as shared
 from fastrbm.cli.options import Commands, count, given
 from fastrbm.cli.output import add_output_options, check_delivery, deliver
-from fastrbm.cones.conventions import lambda_cdm
-from fastrbm.cones.gadget import SnapshotFiles
+from fastrbm.cones.readers.conventions import lambda_cdm
+from fastrbm.cones.readers.gadget import SnapshotFiles
 from fastrbm.cones.settings import boxes_from
 
 
@@ -15,7 +15,9 @@ def register(commands: Commands) -> None:
     about = "the magnification of distant sources by a simulation's large-scale structure"
     parser = commands.add_parser("cone", help=about, description=about)
     parser.add_argument(
-        "snapshots", nargs="*", help="Gadget, AREPO or SWIFT snapshots, or Rockstar text"
+        "snapshots",
+        nargs="*",
+        help="Gadget, AREPO or SWIFT snapshots, or Rockstar's or Consistent Trees' lists",
     )
     parser.add_numbers("--z-source", "one redshift or several", metavar="Z", required=True)
     parser.add_argument("--n-cones", type=count, metavar="N", help="to average over (default: 1)")
@@ -33,11 +35,14 @@ def register(commands: Commands) -> None:
         "--compact-fraction", type=float, metavar="F", help="of all matter (default: 0)"
     )
     group.add_argument("--compact-mass", type=float, metavar="SUNS", help="default: 1")
+    group.add_argument("--min-mass", type=float, metavar="SUNS", help="leaves out lighter halos")
 
     group = parser.add_argument_group("what the files may not say")
     group.add_argument(
         "--cosmology", type=float, nargs=3, metavar=("H0", "OMEGA_M", "OMEGA_LAMBDA")
     )
+    group.add_argument("--w0", type=float, help="of the dark energy in --cosmology (default: -1)")
+    group.add_argument("--wa", type=float, help="default: 0")
     group.add_argument("--length-unit", metavar="UNIT", help="such as kpc/h")
     group.add_argument("--mass-unit", metavar="UNIT", help='such as "1e10 Msun/h"')
 
@@ -56,8 +61,12 @@ def run(options: argparse.Namespace) -> None:
     if options.cosmology is not None:
         if not 10 < options.cosmology[0] < 1000:
             raise ValueError("--cosmology takes H0 in km/s/Mpc, such as 70, and not h")
-        options.cosmology = lambda_cdm(*options.cosmology)
-    boxes = boxes_from(options.snapshots, **given(options, "cosmology length_unit mass_unit"))
+        options.cosmology = lambda_cdm(*options.cosmology, **given(options, "w0 wa"))
+    elif given(options, "w0 wa"):
+        raise ValueError("--w0 and --wa go with --cosmology")
+    boxes = boxes_from(
+        options.snapshots, **given(options, "cosmology length_unit mass_unit min_mass")
+    )
     parts = [str(part) for box in boxes if isinstance(box, SnapshotFiles) for part in box.parts]
     check_delivery(rbm.ConeHistograms, [*options.snapshots, *parts], options)
     names = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -58,10 +58,24 @@ def warn_of_misfit(name: str, sample: NDArray[Any], side: float) -> None:
         )
 
 
+def require_cosmology(box: Box, cosmology: Any) -> None:
+    def marks(model: Any) -> list[float]:
+        return [model.h, model.Om0, model.Ok0, float(model.efunc(1)) if box.gives_w else 0]
+
+    if not np.allclose(marks(box.cosmology), marks(cosmology), rtol=0, atol=1e-4):
+        raise ValueError(f"{box.name} has another cosmology, {box.cosmology}, than {cosmology}")
+
+
+def cosmology_of_boxes(boxes: Sequence[Box]) -> Any:
+    return next((box for box in boxes if box.gives_w), boxes[0]).cosmology
+
+
 class Box:
+    gives_w = True  # A file that does not give w is read with −1, but agrees with any.
+
     def __init__(self, box_size: Any, redshift: float, cosmology: Any, name: str) -> None:
         self.box_size = arguments.length("box_size", plain("box_size", box_size, "Mpc"))
-        self.redshift = arguments.number("redshift", redshift, -1e-3)
+        self.redshift = arguments.number("redshift", redshift, -0.1)  # Runs may overshoot a = 1.
         self.cosmology = checked_cosmology(cosmology)
         self.name = name
 
@@ -144,7 +158,7 @@ class Snapshot(Box):
     """
 
     n_particles: int
-    _smooth_mass = 0.0  # Of matter that is in Ωm but in no particle, as neutrinos may be.
+    smooth_mass = 0.0  # Of matter that is in Ωm but in no particle, as neutrinos may be.
 
     def __init__(
         self,

@@ -40,7 +40,7 @@ class LightCone(MultiPlane, tag="LightCone"):
     Parameters
     ----------
     snapshots : Snapshot, Halos, path-like, or a list of them, default ()
-        One simulation at one or more redshifts. A path names an HDF5 snapshot or a Rockstar
+        One simulation at one or more redshifts. A path names a snapshot or a halo
         catalogue. With none, give a `cosmology` and a `compact_fraction`.
     z_source : float or array_like
         The source redshifts, in any order. Those that agree to a part in 10⁶ are one source.

@@ -65,7 +65,7 @@ def cone_mph(
     Parameters
     ----------
     snapshots : Snapshot, Halos, path-like, or a list of them, default ()
-        One simulation at one or more redshifts. A path names an HDF5 snapshot or a Rockstar
+        One simulation at one or more redshifts. A path names a snapshot or a halo
         catalogue. With none, give a `cosmology`: the matter is then smooth, or compact objects.
     z_source : float or array_like
         The source redshifts, in any order.

@@ -20,7 +20,7 @@ def project(
     counts = np.array([len(copy.slabs) for copy in copies])
     ends = np.array([s.end - copy.slabs[0].start for copy in copies for s in copy.slabs], float)
     own = list(zip(copies, np.cumsum(counts) - counts, strict=True))[share]
-    total = snapshot._smooth_mass
+    total = snapshot.smooth_mass
     for positions, side, masses in snapshot._chunks():
         turns: list[Any] = [
             (c.axes, c.signs / side, c.shifts - [0, 0, c.slabs[0].start], first, len(c.slabs))

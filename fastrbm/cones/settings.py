@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fastrbm.cones import cautions, slabs
-from fastrbm.cones.boxes import Box, Snapshot, mean_density, plain
-from fastrbm.cones.gadget import read_snapshots
+from fastrbm.cones.boxes import Box, Snapshot, cosmology_of_boxes, mean_density, plain
+from fastrbm.cones.readers.gadget import read_snapshots
+from fastrbm.cones.readers.halo_lists import is_halo_list
+from fastrbm.cones.readers.rockstar import read_rockstar
 from fastrbm.cones.redshifts import distinct_redshifts
-from fastrbm.cones.rockstar import is_rockstar, read_rockstar
 from fastrbm.core import arguments
 from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import PathLike
@@ -36,21 +37,27 @@ COMPACT_FRACTION: float = _DefaultFloat(0)
 COMPACT_MASS: float = _DefaultFloat(1)
 
 
-def boxes_from(given: Boxes, **hints: Any) -> list[Box]:
+def boxes_from(given: Boxes, min_mass: float | None = None, **hints: Any) -> list[Box]:
     """Reads whatever is a path, as a Rockstar catalogue or a snapshot."""
     items = [given] if isinstance(given, Box | str | os.PathLike) else list(given)
     if not all(isinstance(item, Box | str | os.PathLike) for item in items):
         raise ValueError("snapshots must be file names, or Snapshot or Halos objects")
     paths = [item for item in items if not isinstance(item, Box)]
-    catalogues = [path for path in paths if is_rockstar(path)]
+    catalogues = [path for path in paths if is_halo_list(path)]
     snapshots = read_snapshots([path for path in paths if path not in catalogues], **hints)
     if not snapshots and (units := [name for name in hints if name.endswith("_unit")]):
         warn(
-            f"{' and '.join(units)} had no effect, being only for HDF5 snapshots; Rockstar "
+            f"{' and '.join(units)} had no effect, being only for snapshots; Rockstar "
             "catalogues are read in Mpc/h and Msun/h, so for other units build Halos"
         )
     in_memory = [item for item in items if isinstance(item, Box)]
-    return [*in_memory, *map(read_rockstar, catalogues), *snapshots]
+    if min_mass is not None and not catalogues:
+        warn("min_mass had no effect, being only for halo catalogues")
+    return [
+        *in_memory,
+        *(read_rockstar(path, min_mass=min_mass) for path in catalogues),
+        *snapshots,
+    ]
 
 
 class ConeSettings:
@@ -75,7 +82,9 @@ class ConeSettings:
         self.boxes = boxes = boxes_from(snapshots, cosmology=cosmology)
         if not boxes and cosmology is None:
             raise ValueError("snapshots is empty; give some, or a cosmology and a compact_fraction")
-        self.cosmology = boxes[0].cosmology if cosmology is None else checked_cosmology(cosmology)
+        self.cosmology = (
+            cosmology_of_boxes(boxes) if cosmology is None else checked_cosmology(cosmology)
+        )
         slabs.require_one_simulation(boxes, self.cosmology)
         given = {
             "n_grid": n_grid is not N_GRID,

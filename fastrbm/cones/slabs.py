@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.cones.boxes import Box
+from fastrbm.cones.boxes import Box, require_cosmology
 from fastrbm.core.arguments import Floats
 
 THICKEST_BY_DEFAULT = 150.0
@@ -74,9 +74,6 @@ def lay_out(
 
 
 def require_one_simulation(boxes: Sequence[Box], cosmology: Any) -> None:
-    def marks(model: Any) -> list[float]:
-        return [model.h, model.Om0, model.Ok0, float(model.efunc(1))]
-
     for box in boxes:
         first = boxes[0]
         if not np.isclose(box.box_size, first.box_size, rtol=1e-5):
@@ -84,8 +81,7 @@ def require_one_simulation(boxes: Sequence[Box], cosmology: Any) -> None:
                 f"{box.name} has a box of {box.box_size:.6g} Mpc, "
                 f"but {first.name} one of {first.box_size:.6g}"
             )
-        if not np.allclose(marks(box.cosmology), marks(cosmology), rtol=0, atol=1e-4):
-            raise ValueError(f"{box.name} has another cosmology, {box.cosmology}, than {cosmology}")
+        require_cosmology(box, cosmology)
     for low, high in pairwise(sorted(boxes, key=lambda box: box.redshift)):
         if high.redshift - low.redshift < 1e-9:
             raise ValueError(

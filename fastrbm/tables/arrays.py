@@ -1,15 +1,33 @@
-"""Tables that carry their own structure: NumPy's .npy, FITS and ECSV."""
+"""Tables that carry their own structure: NumPy's .npy, and the formats that astropy reads."""
 
 import io
+import re
+import warnings
 from typing import Any
 
 import numpy as np
 
 from fastrbm.core import arguments
-from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 from fastrbm.core.installation import require
-from fastrbm.tables.columns import ROLES, Choice, TableError, pick
+from fastrbm.tables.columns import Choice, TableError, pick, warn_of_unit_masses
+from fastrbm.tables.names import ROLES, fault_in_units, known_unit, unit_in
+
+# How the text of each format starts, by astropy's name for it.
+_STARTS = {
+    "ascii.ecsv": r"# %ECSV",
+    "votable": r"\s*<(?s:.{0,4000}?)(?<=[<:])VOTABLE",
+    "ascii.ipac": r"(\\.*\n|\s*\n)*\|.*\|[ ]*\n(\|.*\n){0,3}\s[^|\n]*\d[^|\n]*$",
+    "ascii.rdb": r"(#.*\n|\s*\n)*[^#].*\n\d*[NS][<>]?(\t\d*[NS][<>]?)+\s*$",
+    "ascii.sextractor": r"(# +\d+ +[A-Z][A-Z\d_]+\b.*\n){2,}[^#]",
+    "ascii.daophot": r"#K IRAF",
+    "ascii.cds": r"(?s:.*?)^Byte-by-byte Description",
+}
+
+
+def astropy_format(text: str) -> str | None:
+    start = text[: 2**17]
+    return next((name for name, form in _STARTS.items() if re.match(form, start, re.M)), None)
 
 
 def read_npy(data: bytes, choice: Choice) -> Floats:
@@ -19,31 +37,55 @@ def read_npy(data: bytes, choice: Choice) -> Floats:
         raise TableError(f"it is damaged, or holds Python objects: {error}") from error
     if array.dtype.names and array.ndim == 1:
         names = array.dtype.names
-        return _stacked([array[names[i]] for i in pick(names, len(names), choice)])
+        return _by_name({name: array[name] for name in names}, {}, choice)
     if array.ndim != 2:
         raise TableError(f"the array has shape {array.shape}; give one row for each lens")
     return _stacked([array[:, i] for i in pick(None, array.shape[1], choice)])
 
 
-def read_astropy(source: bytes | str, choice: Choice) -> Floats:
-    """FITS from bytes, or ECSV from text."""
+def read_astropy(source: bytes | str, form: str, choice: Choice) -> Floats:
+    """FITS from bytes, or another of astropy's formats from text."""
     reader = require("astropy.table").Table.read
+    given: Any = (
+        io.BytesIO(source) if isinstance(source, bytes) else source.rstrip("\n").split("\n")
+    )
+    if form == "votable" and isinstance(source, str):
+        if re.search(r"<(\w+:)?STREAM[^>]*\bhref", source):  # astropy would go and fetch it.
+            raise TableError("its rows are in another file; save the VOTable with its data inline")
+        given = io.BytesIO(re.sub(r"\A\s*<\?xml[^>]*>", '<?xml version="1.0"?>', source).encode())
+    extra = {"use_names_over_ids": True} if form == "votable" else {}
+    extra |= {"guess": False} if form.startswith("ascii") else {}
     try:
-        if isinstance(source, bytes):
-            table = reader(io.BytesIO(source), format="fits")
-        else:
-            table = reader(source.split("\n"), format="ascii.ecsv")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of units and keywords that are not standard
+            table = reader(given, format=form, **extra)
     except Exception as error:  # astropy has many kinds for a bad file.
-        raise TableError(f"astropy finds no whole table in it: {error}") from error
-    columns = [table.columns[i] for i in pick(table.colnames, len(table.colnames), choice)]
-    x, y, *mass = (column.unit for column in columns)
-    if x != y:
-        raise TableError(f"x is in {x} and y in {y}; give both in one unit")
-    if mass and mass[0] is not None and mass[0].is_equivalent("kg"):
-        warn(
-            f"the masses are in {mass[0]}, but are read as squared Einstein radii in the unit of x"
+        name = form.removeprefix("ascii.").upper()
+        raise TableError(f"astropy finds no whole {name} table in it: {error}"[:400]) from error
+    columns = table.columns
+    units = {name: _unit_name(getattr(columns[name], "unit", None)) for name in columns}
+    return _by_name({name: np.ma.asarray(columns[name].data) for name in columns}, units, choice)
+
+
+def _unit_name(unit: Any) -> str | None:
+    if unit is None or not str(unit):
+        return None
+    return known_unit(str(unit)) or ("kg" if unit.is_equivalent("kg") else f"({unit})")
+
+
+def _by_name(columns: dict[str, Any], units: dict[str, str | None], choice: Choice) -> Floats:
+    names = list(columns)
+    picked = [names[i] for i in pick(names, len(names), choice)]
+    x, y, *mass = (units.get(name) or unit_in(name) for name in picked)
+    # Masses may be in the square of a unit that has no known name.
+    if fault := fault_in_units([x, y, *(unit for unit in mass if unit and unit[0] != "(")]):
+        raise TableError(fault)
+    table = _stacked([columns[name] for name in picked])
+    if choice is None and not mass:
+        warn_of_unit_masses(
+            [n for n in names if n not in picked and columns[n].dtype.kind in "iuf"]
         )
-    return _stacked([np.ma.asarray(column.data) for column in columns])
+    return table
 
 
 def _stacked(columns: list[Any]) -> Floats:

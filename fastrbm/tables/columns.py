@@ -1,25 +1,27 @@
 """Which of a table's columns are x, y and the mass."""
 
-import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from fastrbm.core.accuracy import warn
+from fastrbm.tables.names import ROLES, axis_of, hint_of, plain, role_of
+
 Choice: TypeAlias = Sequence[str | int] | None
 
-ROLES = ("x", "y", "mass")
 WAY_OUT = "choose x, y and optionally mass by name or position (from 0) with columns= or --columns"
-_USUAL = {"x": "x", "x1": "x", "y": "y", "x2": "y", "m": "mass", "mass": "mass", "masses": "mass"}
-UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))")
 
 
 class TableError(ValueError):
     """A fault in a table, to which the reader adds the file's name."""
 
     def __init__(self, fault: str, line: int | None = None) -> None:
-        super().__init__(fault)
+        super().__init__("".join(c if c.isprintable() or c == "\t" else "?" for c in fault))
         self.line = line
+
+    def in_file(self, path: object) -> ValueError:
+        return ValueError(f"{path}{'' if self.line is None else f', line {self.line}'}: {self}")
 
 
 def checked_choice(columns: Any) -> Choice:
@@ -38,18 +40,10 @@ def checked_choice(columns: Any) -> Choice:
     return chosen
 
 
-def _plain(name: str) -> str:
-    return UNIT.sub("", name).strip().lower()
-
-
-def role_of(name: str) -> str | None:
-    return _USUAL.get(re.sub(r"[_ ]", "", _plain(name)))
-
-
 def is_header(names: Sequence[str], choice: Choice) -> bool:
-    if asked := [_plain(c) for c in choice or () if isinstance(c, str)]:
-        return set(asked) <= set(map(_plain, names))
-    return {"x", "y"} <= set(map(role_of, names))
+    if asked := [plain(c) for c in choice or () if isinstance(c, str)]:
+        return set(asked) <= set(map(plain, names))
+    return {"x", "y"} <= set(map(axis_of, names))
 
 
 def by_position(choice: Choice) -> list[int] | None:
@@ -83,19 +77,30 @@ def _find(names: Sequence[str] | None, width: int, column: str | int) -> int:
             raise TableError(f"there is no column {column}, only 0 to {width - 1}")
         return column
     found = [i for i, name in enumerate(names or ()) if name == column]
-    found = found or [i for i, name in enumerate(names or ()) if _plain(name) == _plain(column)]
+    found = found or [i for i, name in enumerate(names or ()) if plain(name) == plain(column)]
     if len(found) != 1:
         raise TableError(f'{len(found) or "no"} columns are named "{column}"')
     return found[0]
 
 
 def _usual(names: Sequence[str]) -> list[int]:
-    found = {role: [i for i, name in enumerate(names) if role_of(name) == role] for role in ROLES}
-    for role, places in found.items():
-        if len(places) > 1 or (not places and role != "mass"):
-            raise TableError(f"{len(places) or 'no'} columns have a usual name for {role}")
+    found = {}
+    for role in ROLES:
+        found[role] = [i for i, name in enumerate(names) if role_of(name) == role]
+        found[role] = found[role] or [i for i, name in enumerate(names) if axis_of(name) == role]
+        if len(found[role]) > 1 or (not found[role] and role != "mass"):
+            raise TableError(f"{len(found[role]) or 'no'} columns have a usual name for {role}")
     for name in () if found["mass"] else names:
-        # Unit masses in place of a column that we failed to recognise would be silently wrong.
-        if re.search(r"mass|^m([\W_\d]|sun|sol|star|vir)|theta_?e|weight", _plain(name)):
+        # Unit masses in place of a column that we failed to recognise would be wrong.
+        if hint_of(name) in ("mass", "nearly mass"):
             raise TableError(f'"{name}" may or may not be the mass')
     return [places[0] for places in found.values() if places]
+
+
+def warn_of_unit_masses(unused: Sequence[str]) -> None:
+    """For a table with no column of masses, whose `unused` columns hold numbers."""
+    if unused:
+        warn(
+            f"every mass is 1, though there are numbers under {', '.join(unused)[:200]}; "
+            f"to confirm or change that, {WAY_OUT}"
+        )

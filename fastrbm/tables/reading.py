@@ -9,10 +9,12 @@ from fastrbm.core import arguments
 from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.lenses.points import PointMasses
-from fastrbm.tables.arrays import read_astropy, read_npy
+from fastrbm.tables.arrays import astropy_format, read_astropy, read_npy
 from fastrbm.tables.columns import Choice, TableError, checked_choice
-from fastrbm.tables.sources import decode, read_bytes
-from fastrbm.tables.text import read_text, require_usable
+from fastrbm.tables.sources import read_bytes
+from fastrbm.tables.star_files import is_star_file, read_star_file
+from fastrbm.tables.text.encodings import decode
+from fastrbm.tables.text.lenses import read_text, require_usable
 
 
 def read_lenses(
@@ -20,9 +22,10 @@ def read_lenses(
 ) -> PointMasses:
     r"""Read point masses from a table with the columns x, y and optionally mass.
 
-    The format is told from the content: text in the usual encodings and layouts, .npy, FITS or
-    ECSV. Any of them may be gzipped. FITS and ECSV need astropy. Masses are squared Einstein radii
-    in the unit of the positions, and are 1 if there is no such column.
+    The format is told from the content: text in the usual encodings and layouts, .npy,
+    Weisenbach's binary star files, or with astropy FITS, ECSV, VOTable, IPAC, RDB, SExtractor,
+    DAOphot and CDS tables. Any of them may be packed by gzip, bz2 or xz. Masses are squared
+    Einstein radii in the unit of the positions, and are 1 if there is no such column.
 
     Parameters
     ----------
@@ -30,8 +33,8 @@ def read_lenses(
         The file to read.
     columns : sequence of str or int, optional
         The columns of x, y and optionally mass, by name or by position from 0. By default they are
-        those named x or x1, y or x2, and m or mass. A table with no header must otherwise have two
-        or three columns.
+        those named like x, x1 or xpos; y, x2 or ypos; and m or mass. A table with no header must
+        otherwise have two or three columns.
     decimal : {".", ","}, optional
         The decimal mark, for numbers like 1,234 that could be read either way.
 
@@ -46,8 +49,9 @@ def read_lenses(
 
     Warns
     -----
-    UserWarning
-        If the table has no rows, or states its masses in a physical unit.
+    AccuracyWarning
+        If the table has no rows, or states its masses in a physical unit. If every mass is 1 while
+        a column of numbers goes unused. If a comment may name the columns, in unknown words.
 
     Examples
     --------
@@ -63,8 +67,7 @@ def read_lenses(
     try:
         table = _read_table(path, choice, decimal)
     except TableError as error:
-        where = "" if error.line is None else f", line {error.line}"
-        raise ValueError(f"{path}{where}: {error}") from error.__cause__
+        raise error.in_file(path) from error.__cause__
     if not len(table):
         warn(f"{path} has no rows, so there are no lenses")
     return PointMasses(table[:, :2], table[:, 2] if table.shape[1] == 3 else 1.0)
@@ -73,14 +76,14 @@ def read_lenses(
 def _read_table(path: PathLike, choice: Choice, decimal: str | None) -> Floats:
     """Tells the format by the content, since names mislead."""
     data = read_bytes(path)
-    if data.startswith(b"\x89HDF"):
-        raise TableError("this is HDF5, not a table; if fastrbm saved it, open it with load")
     if data.startswith(b"\x93NUMPY"):
         table = read_npy(data, choice)
     elif data.startswith(b"SIMPLE  ="):
-        table = read_astropy(data, choice)
-    elif (text := decode(data, path)).startswith("# %ECSV"):
-        table = read_astropy(text, choice)
+        table = read_astropy(data, "fits", choice)
+    elif is_star_file(data):
+        table = read_star_file(data, choice)
+    elif form := astropy_format(text := decode(data, path)):
+        table = read_astropy(text, form, choice)
     else:
         file = Path(path).absolute()
         same = text.isascii() and len(text) == len(data) == file.stat().st_size

@@ -362,7 +362,7 @@ def test_gadget_binary_is_the_same_box(form, order, real, n_files):
 
 
 def test_binary_masses_go_with_their_own_particles(monkeypatch):
-    monkeypatch.setattr("fastrbm.cones.gadget.PARTICLES_AT_ONCE", 37)
+    monkeypatch.setattr("fastrbm.cones.readers.gadget.PARTICLES_AT_ONCE", 37)
     shares = np.concatenate([np.linspace(0, 1, 100), np.ones(400), np.linspace(1, 2, 100)])
     masses = shares * EACH * H
     kinds = {
@@ -422,7 +422,7 @@ def test_binary_block_and_total_may_overflow_32_bits():
 
 
 def test_binary_is_read_in_chunks(monkeypatch):
-    monkeypatch.setattr("fastrbm.cones.gadget.PARTICLES_AT_ONCE", 4096)
+    monkeypatch.setattr("fastrbm.cones.readers.gadget.PARTICLES_AT_ONCE", 4096)
     write_binary("s", {1: (np.tile(IN_KPC_H, (1000, 1)),)}, [0, EACH * H / 1000], order=">")
     assert_is_the_box(box := rbm.read_snapshots("s", **TYPED))
     tracemalloc.start()
@@ -480,37 +480,3 @@ def test_binary_needs_its_units_and_all_its_parts_on_the_command_line(command):
 def test_source_far_beyond_the_last_snapshot_gives_a_warning():
     with pytest.warns(UserWarning, match="far beyond the last snapshot"):
         rbm.LightCone(write_gadget4("s.hdf5", POSITIONS), z_source=1, n_grid=8)
-
-
-ROCKSTAR = """#ID DescID Mvir Vmax Vrms Rvir Rs Np X Y Z
-#a = 0.800000
-#Om = 0.300000; Ol = 0.700000; h = 0.700000
-#Box size: 70.000000 Mpc/h
-0 -1 7e13 0 0 700 140 9 0.07 14 21
-1 -1 7e11 0 0 140 14 9 69.9 14 21
-2 -1 7e12 0 0 350 70 9 35 35 35
-"""
-
-
-def test_rockstar_has_radii_in_kpc_positions_in_mpc_and_subhalos_within_hosts(tmp_path):
-    (tmp_path / "out_0.list").write_text(ROCKSTAR)
-    halos = rbm.read_rockstar("out_0.list")
-    assert_allclose([halos.box_size, halos.redshift, halos.cosmology.h], [100, 0.25, 0.7])
-    assert_allclose(halos.positions, [[0.1, 20, 30], [50, 50, 50]])
-    assert_allclose([halos.masses, halos.radii, halos.r_s], [[1e14, 1e13], [1, 0.5], [0.2, 0.1]])
-    assert rbm.LightCone("out_0.list", z_source=0.1).mu_empty < 1
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("70.000000", "0.000000", "Box size"),
-        (" Rs ", " R ", "no column rs"),
-        ("7e12", "lots", "lots"),
-        ("#Box", "#Bounds: (0.0, 0.0, 0.0) - (35.0, 70.0, 70.0)\n#Box", "only a part"),
-    ],
-)
-def test_faulty_catalogue_is_refused_by_name(tmp_path, old, new, message):
-    (tmp_path / "out_0.list").write_text(ROCKSTAR.replace(old, new))
-    with pytest.raises(ValueError, match=rf"out_0\.list.*{message}"):
-        rbm.read_rockstar("out_0.list")

@@ -35,6 +35,7 @@ PLAIN_UNITS = {
     "Halos": dict.fromkeys(["positions", "radii", "r_s", "box_size"], u.Mpc) | {"masses": u.M_sun},
     "LightCone": {"smoothing": u.Mpc, "thickness": u.Mpc, "compact_mass": u.M_sun},
     "cone_mph": {"smoothing": u.Mpc, "thickness": u.Mpc, "compact_mass": u.M_sun},
+    "read_rockstar": {"min_mass": u.M_sun},
     "Histogram.percentile": {"q": u.percent},
 }
 # Values to try, in turn, for an argument that is None by default. The first that works is swept.

@@ -13,17 +13,6 @@ LENSES = rbm.PointMasses([[1.5, -2], [4, 5.25]], [3, 0.5])
 CLEAN = "x,y,mass\n1.5,-2,3\n4,5.25,0.5\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "stars.csv").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return rbm.read_lenses(tmp_path / "stars.csv", **options)
-
-    return read
-
-
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "encoding",
@@ -70,7 +59,7 @@ def test_a_header_alone_gives_no_lenses_and_a_warning(read):
 
 
 def test_without_a_mass_column_masses_are_one(read):
-    assert read("1 2") == read("z,y,x\n9,2,1") == rbm.PointMasses([1, 2])
+    assert read("1 2") == read("name,y,x\na,2,1") == rbm.PointMasses([1, 2])
 
 
 @pytest.mark.parametrize(

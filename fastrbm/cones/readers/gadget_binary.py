@@ -53,6 +53,10 @@ class _Rows:
     shape: tuple[int, ...]
     attrs: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -119,7 +123,7 @@ def _header(file: BinaryIO, block: _Block, order: str) -> dict[str, Any]:
     if block.size not in _HEADERS:
         raise ValueError(f"its header has {block.size:,} bytes, as that of no known Gadget has")
     file.seek(block.start)
-    layout = np.dtype(_HEADERS[block.size]).newbyteorder(order)
+    layout = np.dtype(_HEADERS[block.size]).newbyteorder("<" if order == "<" else ">")
     values = np.frombuffer(file.read(block.size), layout, 1)[0]
     header = {name: values[name] for name in layout.names or ()}
     if header["NumPart_ThisFile"].min() < 0 or header["NumFilesPerSnapshot"] < 0:
@@ -164,7 +168,7 @@ def _blocks(file: BinaryIO, order: str) -> Iterator[_Block]:
         sizes = range(stated, end - place - 7, 2**32)
         empty = 0 if stated else empty + 1
         if empty > _MOST_KINDS or (not stated and not sizes):
-            raise ValueError("it is padded with zeros, or was not written to its end")
+            raise ValueError("it is truncated, padded with zeros, or was not written to its end")
         if not sizes:
             raise ValueError(f"it is truncated or padded: the block at byte {place:,} has no end")
         size = next((size for size in sizes if marker(place + 4 + size) == stated), None)

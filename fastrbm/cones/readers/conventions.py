@@ -26,11 +26,13 @@ def is_swift(file: Any) -> bool:
     return "SWIFT" in str(file["Header"].attrs.get("Code", "")) or "Cosmology" in file
 
 
-def lambda_cdm(h0: float, matter: float, dark_energy: float) -> Any:
+def lambda_cdm(h0: float, matter: float, dark_energy: float, w0: float = -1, wa: float = 0) -> Any:
+    """Or the model with w₀ and wₐ, if they are not those of Λ."""
     module = require("astropy.cosmology")
+    name, w = ("LambdaCDM", {}) if (w0, wa) == (-1, 0) else ("w0waCDM", {"w0": w0, "wa": wa})
     if abs(matter + dark_energy - 1) < 1e-5:
-        return module.FlatLambdaCDM(h0, matter)
-    return module.LambdaCDM(h0, matter, dark_energy)
+        return getattr(module, f"Flat{name}")(h0, matter, **w)
+    return getattr(module, name)(h0, matter, dark_energy, **w)
 
 
 def cosmology_of(file: Any) -> Any:
@@ -67,9 +69,7 @@ def _swift_cosmology(file: Any) -> Any:
         return None
     # Neutrinos count as matter at these redshifts. Radiation joins Λ to keep the curvature.
     found = 100 * value("h"), matter + value("Omega_nu_0"), value("Omega_lambda") + value("Omega_r")
-    if (value("w_0", -1), value("w_a")) == (-1, 0):
-        return lambda_cdm(*found)
-    return require("astropy.cosmology").w0waCDM(*found, w0=value("w_0", -1), wa=value("w_a"))
+    return lambda_cdm(*found, value("w_0", -1), value("w_a"))
 
 
 def neutrino_density(file: Any, cosmology: Any) -> float:

@@ -14,8 +14,9 @@ _GROUPED = {
 }
 # A spreadsheet's failed cell starts like a comment, but its row must not vanish.
 FAILED_CELL = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!|#{3,}[,;\t][-\d])")
-_COMMENT = re.compile(r"""[\s"]*(#+|%+|!+|//)""")
-_EMPTY_ROW = re.compile(r"""[\s,;|"]*""")
+_COMMENT = re.compile(r"""[\s"]*(#+|%+|!+|//|;+(?=\s*[A-Za-z][^;]*$))""")
+_EMPTY_ROW = re.compile(r"""[\s,;|"]*|(?=.*(---|===))[-=+|: \t]*""")  # or a ruled line
+_TOUCHING = re.compile(r"[-+\d.eEdD ]*\.\d+([eEdD][+-]\d+)?[+-]?\d*\.\d[-+\d.eEdD ]*")
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str, int]]:
@@ -56,6 +57,11 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER_OF_ANY_LAND.fullmatch(cell) is not None
+
+
+def has_touching(line: str) -> bool:
+    """Whether it is a row of numbers, two of which have nothing between them."""
+    return len(line) < 1000 and line.count(".") > 1 and _TOUCHING.fullmatch(line) is not None
 
 
 def may_be_thousands(cell: str) -> bool:

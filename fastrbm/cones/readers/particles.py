@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastrbm.cones.conventions import is_swift
-from fastrbm.cones.datasets import require_readable
+from fastrbm.cones.readers.conventions import is_swift
+from fastrbm.cones.readers.datasets import require_readable
 from fastrbm.core.arguments import Floats
 
 _SWIFT_NEUTRINOS = 6

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from fastrbm.cones import conventions
 from fastrbm.cones.boxes import PARTICLES_AT_ONCE, SAMPLE, Box, Chunk, Snapshot, warn_of_misfit
-from fastrbm.cones.conventions import attribute
-from fastrbm.cones.gadget_binary import byte_order, groups_of
-from fastrbm.cones.particles import kinds_of
+from fastrbm.cones.readers import conventions
+from fastrbm.cones.readers.conventions import attribute
+from fastrbm.cones.readers.gadget_binary import byte_order, groups_of
+from fastrbm.cones.readers.particles import kinds_of
 from fastrbm.core.arguments import PathLike
 from fastrbm.lenses.digests import digest_of_inputs
 from fastrbm.planes.distances import checked_cosmology
@@ -167,7 +167,7 @@ class SnapshotFiles(Snapshot):
         if not resolved:
             raise ValueError(f"{parts[0]}: its snapshot has no particles but tracers or neutrinos")
         if has_neutrinos:
-            self._smooth_mass = 0.0
+            self.smooth_mass = 0.0
         self.name, self.n_particles = str(parts[0]), int(found[list(resolved)].max())
 
     def _describe(
@@ -179,6 +179,7 @@ class SnapshotFiles(Snapshot):
         mass_unit: str | None,
     ) -> None:
         own = conventions.cosmology_of(file)
+        self.gives_w = cosmology is not None or conventions.is_swift(file)
         if (cosmology := own if cosmology is None else cosmology) is None:
             raise ValueError("it does not give its cosmology; pass cosmology= or --cosmology")
         sides = np.ravel(file["Header"].attrs["BoxSize"])
@@ -198,7 +199,7 @@ class SnapshotFiles(Snapshot):
             )
         self._side, self._mass_unit = float(sides[0]), mass
         Box.__init__(self, self._side * length, redshift, cosmology, "")
-        self._smooth_mass = conventions.neutrino_density(file, cosmology) * self.box_size**3
+        self.smooth_mass = conventions.neutrino_density(file, cosmology) * self.box_size**3
 
     def _checksum(self) -> str:
         """Of the first particles of each kind in each part, so that no file is read twice."""

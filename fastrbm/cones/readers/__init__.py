@@ -1,0 +1,1 @@
+"""The files of simulations: snapshots and halo lists."""

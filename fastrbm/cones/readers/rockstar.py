@@ -1,0 +1,160 @@
+"""Halos from the lists of Rockstar and Consistent Trees."""
+
+from __future__ import annotations
+
+import re
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastrbm.cones.boxes import Halos, plain, require_cosmology
+from fastrbm.cones.readers.conventions import lambda_cdm
+from fastrbm.cones.readers.halo_lists import HaloList
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats, PathLike
+from fastrbm.core.memory import require_memory
+from fastrbm.planes.distances import checked_cosmology
+from fastrbm.tables.columns import TableError
+
+
+def read_rockstar(path: PathLike, *, min_mass: float | None = None, cosmology: Any = None) -> Halos:
+    r"""Read the host halos of a catalogue from Rockstar or Consistent Trees.
+
+    The file is read a block at a time, so only the halos that are kept take memory. It may be
+    packed by gzip, bz2 or xz, and have any encoding or separator that a lens table may.
+
+    Subhalos are left out, since their hosts' masses include them. A PID column tells which they
+    are. Without one, a subhalo is a halo whose centre lies within a heavier halo.
+
+    Parameters
+    ----------
+    path : str or path-like
+        An ``out_*.list``, ``halos_*.ascii`` or ``hlist_*.list`` that covers the whole box, or
+        what ``find_parents`` makes of the first.
+    min_mass : float or Quantity, optional
+        Leave out lighter halos. It is in solar masses, with no factor of h.
+    cosmology : astropy.cosmology.FLRW, optional
+        The simulation's cosmology, which must agree with the header's h, Ωm and curvature. The
+        header has no w. By default that comes from a ``rockstar.cfg`` beside the file, or is −1.
+
+    Returns
+    -------
+    Halos
+        In comoving Mpc and solar masses, with no factors of h. The box, the redshift and the
+        cosmology come from the file's header.
+
+    Examples
+    --------
+    >>> lines = [
+    ...     "#ID Mvir Rvir Rs X Y Z PID",
+    ...     "#a = 0.8",
+    ...     "#Om = 0.3; Ol = 0.7; h = 0.7",
+    ...     "#Box size: 70 Mpc/h",
+    ...     "0 7e13 840 140 35.0 35 35 -1",
+    ...     "1 7e11 180 20 35.3 35 35 0",
+    ... ]
+    >>> with open("out_0.list", "w") as file:
+    ...     print(*lines, sep="\n", file=file)
+    >>> halos = rbm.read_rockstar("out_0.list")
+    >>> halos.redshift, halos.radii.round(6).tolist()  # 840 kpc/h, and no subhalo
+    (0.25, [1.2])
+    """
+    least = 0.0
+    if min_mass is not None:
+        least = arguments.number("min_mass", plain("min_mass", min_mass, "Msun"), 0)
+    if cosmology is not None:
+        checked_cosmology(cosmology)
+    try:
+        halos = _read(Path(path), least)
+    except TableError as error:
+        raise error.in_file(path) from error.__cause__
+    halos.name = str(path)
+    if cosmology is not None:
+        require_cosmology(halos, cosmology)
+        halos.cosmology, halos.gives_w = cosmology, True
+    return halos
+
+
+def _read(path: Path, min_mass: float) -> Halos:
+    text = HaloList(path)
+    matter, dark_energy, h, side = map(text.fact, ("Om", "Ol", "h", "Box size"))
+    _require_whole_box(text.header, side)
+    table, a = _hosts_or_all(text, min_mass * h, path)
+    if not len(table) and min_mass:
+        raise TableError(f"no halo is as heavy as min_mass = {min_mass:g} suns")
+    # Positions are in Mpc/h, but radii in kpc/h.
+    table[:, :4] /= h
+    table[:, 4:] /= 1000 * h
+    if "pid" not in text.names:
+        table = table[_hosts(table[:, :3], table[:, 3], table[:, 4], side / h)]
+    w = _dark_energy_beside(path, matter, h)
+    cosmology = lambda_cdm(100 * h, matter, dark_energy, *w or ())
+    try:
+        box = {"box_size": side / h, "redshift": 1 / a - 1, "cosmology": cosmology}
+        halos = Halos(table[:, :3], *table[:, 3:].T, **box)
+    except ValueError as error:
+        raise TableError(str(error)) from error
+    halos.gives_w = w is not None
+    return halos
+
+
+def _hosts_or_all(text: HaloList, min_mass: float, path: Path) -> tuple[Floats, float]:
+    """The rows to keep, of x, y, z, mass, radius and r_s; and the scale factor."""
+    names = text.names
+    # The mass definition is the run's choice, and names the first mass and radius: mvir, m200b, ...
+    kind = next((name[1:] for name in names if name[:1] == "m" and f"r{name[1:]}" in names), "vir")
+    wanted = ["x", "y", "z", f"m{kind}", f"r{kind}", "rs", *sorted({"pid", "scale"} & set(names))]
+    kept, count, times = [np.empty((0, 6))], 0, set()
+    for rows in text.rows(wanted):
+        if "scale" in names:
+            times |= set(np.unique(rows[:, -1]).tolist())
+            if len(times) > 1:
+                raise TableError("its halos have several scale factors; give the list of one time")
+        keep = ((rows[:, 3] >= min_mass) | (rows[:, 3] < 0)) & (rows[:, 3] != 0)
+        kept.append(rows[keep & (rows[:, 6] < 0) if "pid" in names else keep, :6])
+        count += len(kept[-1])
+        require_memory(200 * count, f"the first {count:,} halos of {path} (give a min_mass)")
+    a = times.pop() if times else text.fact("a")
+    if a <= 0:
+        raise TableError(f"its scale factor is {a:g}")
+    return np.concatenate(kept), a
+
+
+def _require_whole_box(header: str, side: float) -> None:
+    if re.search(r"box\W*size.*kpc", header, re.IGNORECASE):
+        raise TableError(
+            "its box is in kpc, where Rockstar has Mpc/h; build Halos from its columns"
+        )
+    if bounds := re.search(r"bounds:(.*)", header, re.IGNORECASE):
+        corners = np.array(re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", bounds[1]), float)
+        if len(corners) == 6 and (corners[3:] - corners[:3] < 0.99 * side).any():
+            raise TableError("it covers only a part of its box; use the out_*.list, which has all")
+
+
+def _dark_energy_beside(path: Path, matter: float, h: float) -> tuple[float, float] | None:
+    """w₀ and wₐ from the settings that Rockstar leaves with its lists, if they are this run's."""
+    try:
+        text = path.with_name("rockstar.cfg").read_text(errors="replace")
+        settings = dict(re.findall(r"^(\w+) *= *(\S+)", text, re.MULTILINE))
+        own_matter, own_h, w0, wa = (float(settings[name]) for name in ("Om", "h0", "W0", "WA"))
+    except (OSError, KeyError, ValueError):
+        return None
+    return (w0, wa) if np.allclose([own_matter, own_h], [matter, h], rtol=0, atol=1e-5) else None
+
+
+def _hosts(positions: Floats, masses: Floats, radii: Floats, side: float) -> NDArray[np.bool_]:
+    """Marks the halos whose centre is within no heavier halo."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(np.mod(positions, side) % side, boxsize=side, balanced_tree=False)
+    hosts = np.ones(len(masses), bool)
+    # In the tree's own order, one search finds in the cache what the last one read.
+    for some in np.array_split(tree.indices, 1 + len(masses) // 2**14):
+        found = tree.query_ball_point(tree.data[some], radii[some], return_sorted=False)
+        within = np.fromiter(chain.from_iterable(found), np.intp)
+        around = np.repeat(masses[some], np.fromiter(map(len, found), np.intp))
+        hosts[within[masses[within] < around]] = False
+    return hosts

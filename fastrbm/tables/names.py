@@ -1,0 +1,101 @@
+"""What a column's name says of its meaning and its unit."""
+
+import re
+from collections.abc import Sequence
+
+from fastrbm.core.accuracy import warn
+
+ROLES = ("x", "y", "mass")
+BRACKETS = re.compile(r"\s*(\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\))")
+_NUMBERING = re.compile(r"^\$?\d+\s*[:.=)_-]\s*(?=[a-z])")
+_USUAL = {"x": "x", "x1": "x", "y": "y", "x2": "y", "m": "mass", "mass": "mass", "masses": "mass"}
+_PLACE = "pos|position|coord|coordinate|cen|center|centre|lens|star"
+_AXIS = re.compile(rf"(?:{_PLACE}|theta)?([xy])(?:{_PLACE}|c|0|image|winimage)?|theta([12])")
+_HINTS = {
+    "nearly mass": r"(log|lg|ln)(10)?(m.*|$)|.*(log|lg).*mass.*|theta_?e.*"
+    r"|r_?e(in.*)?|einstein.*",
+    "mass": r".*mass.*|m([\W_\d].*"
+    r"|(sun|sol|star|stel|vir|halo|tot|lens|bh|dm|gal|dyn|crit).*|[chs]?)"
+    r"|.*[_ ]m|weights?|w|wt",
+    "x": r"d?x([^aeiou].*)?|.*[_ ]x|d?ra(j?2000|[\W_].*)?|alpha|east|g?lon|xi|u|real",
+    "y": r"d?y([^aeiour].*)?|.*[_ ]y|d?dec?(j?2000|[\W_].*)?|delta|north|g?lat|eta|v|imag",
+    "other": r"(.*_)?(id|idx|index)|no|num|number|i|n|z|z(pos|_.*)|redshift|mag.*|flux.*|r|radius"
+    r"|v_?[xyz]|t|time|name|kappa|gamma|sigma",
+}
+_UNITS = {
+    "rad": "rad|radians?",
+    "deg": "deg|degrees?|°",
+    "arcmin": "arcmins?|arcminutes?|'",
+    "arcsec": "arcsecs?|arcseconds?|asec|as|''|\"|\u2033",
+    "mas": "mas|marcsec|milliarcsec(ond)?s?",
+    "uas": "[uμµ]as|muas|uarcsec|microarcsec(ond)?s?",
+    "pixel": "px|pix|pixels?",
+    "Einstein radii": "(r|theta|θ)e(in)?|einsteinradi(i|us)",
+    "Msun": "(1e|10)?[+-]?[0-9]*(h-1)?"
+    "(m(sun|sol|solar|o|☉|⊙|odot)|solmass|solar(mass(es)?)?|suns)(/h)?",
+    "Mjup": "mj(up)?|jupitermass",
+    "Mearth": "mearth|earthmass",
+} | {
+    name: name.lower()
+    for name in ["kg", "g", "cm", "m", "km", "AU", "pc", "kpc", "Mpc", "kpc/h", "Mpc/h", "lyr"]
+}
+MASS_UNITS = ("Msun", "Mjup", "Mearth", "kg", "g")
+
+
+def plain(name: str) -> str:
+    return _NUMBERING.sub("", BRACKETS.sub("", name).strip().lower())
+
+
+def role_of(name: str) -> str | None:
+    """That of a usual name."""
+    return _USUAL.get(re.sub(r"[_ ]", "", plain(name)))
+
+
+def axis_of(name: str) -> str | None:
+    """That of a usual name, or of a plain variant such as xpos or y_arcsec."""
+    stem = re.sub(r"[_ .-]", "", _stem_and_unit(plain(name))[0])
+    if found := _AXIS.fullmatch(stem):
+        return found[1] or "xy"[int(found[2]) - 1]
+    return role if (role := _USUAL.get(stem)) != "mass" else None
+
+
+def hint_of(name: str) -> str | None:
+    """A role that the name suggests, or else "nearly mass", "other" or None."""
+    suggested = (hint for hint, form in _HINTS.items() if re.fullmatch(form, plain(name)))
+    return role_of(name) or axis_of(name) or next(suggested, None)
+
+
+def known_unit(text: str) -> str | None:
+    """One spelling of a unit of position or mass, perhaps squared or logarithmic."""
+    text = re.sub(r"[\s_^*{}$\\]|^in\s", "", text.strip().lower().strip("[]()"))
+    if re.match(r"log|lg|ln\b|dex", text):
+        return "log"
+    stem = re.sub(r"[2²]$", "", text)
+    unit = next((unit for unit, form in _UNITS.items() if re.fullmatch(form, stem)), None)
+    return unit and unit + "²" * (stem != text)
+
+
+def unit_in(name: str) -> str | None:
+    """The known unit in its brackets, or after it as in x/mas or x_mas."""
+    stated = (known_unit(group) for group in BRACKETS.findall(name))
+    return next(filter(None, stated), None) or _stem_and_unit(plain(name))[1]
+
+
+def _stem_and_unit(name: str) -> tuple[str, str | None]:
+    found = re.fullmatch(r"(.+?)(?:[_/ ]+|[_ ]in[_ ])([^_ ]{2,})", name)
+    return (found[1], unit) if found and (unit := known_unit(found[2])) else (name, None)
+
+
+def fault_in_units(units: Sequence[str | None]) -> str | None:
+    """Of the known units of x, y and perhaps the mass. It warns of masses in a physical unit."""
+    x, y, mass = (*units, None)[:3]
+    if x and y and x != y:
+        return f"x is in {x} and y in {y}; give both in one unit"
+    if mass in MASS_UNITS:
+        warn(
+            f"the masses are in {mass}, but are read as squared Einstein radii in the unit of x; "
+            "unless that is the Einstein radius of a unit mass, use Geometry.point_masses"
+        )
+    elif mass and (not mass.endswith("²") or mass[:-1] != (x or y or mass[:-1])):
+        return f"the masses are in {mass}; give squared Einstein radii, in {x or 'the unit of x'}²"
+    return None

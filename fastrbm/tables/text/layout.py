@@ -1,0 +1,130 @@
+"""Finds where a text table's rows start, how they are split, and what the columns are called."""
+
+import re
+from dataclasses import dataclass
+
+from fastrbm.tables.columns import WAY_OUT, Choice, TableError, by_position, is_header, pick
+from fastrbm.tables.names import ROLES, hint_of
+from fastrbm.tables.text import cells, headers
+from fastrbm.tables.text.headers import Header, Line, ways_to_name
+
+_MOST_TITLE_LINES = 200
+
+
+@dataclass(frozen=True)
+class Layout:
+    line: int  # the number of the first row
+    offset: int  # and its place in the text
+    delimiter: str | None
+    width: int
+    picked: list[int]
+    header: Header | None = None
+    margin: int = 0  # columns that a spreadsheet has left empty before an unnamed table
+
+
+def find_layout(text: str, choice: Choice) -> Layout:
+    """Reads down to the first row. What is above it must be a header, a title or a comment."""
+    above: list[Line] = []
+    header: Header | None = None  # a line that is plainly one
+    header_text, index = "", 0
+    for number, line, offset in cells.lines_of(text):
+        comment, row = cells.comment_in(line), cells.without_comment(line)
+        if header is not None:
+            if with_units := header.with_units(row if comment is None else comment):
+                header = with_units
+            elif comment is None and not re.fullmatch(r"[\s,;|]*(-{2,}[\s,;|]*)+", row):
+                width = len(header.names)
+                delimiter = delimiter_for(row, header_text, width)
+                picked = pick(header.names, width, choice, header.line)
+                return Layout(number, offset, delimiter, width, picked, header)
+        elif comment is not None:
+            above.append(Line(number, comment, True))
+        elif names := _plain_header(row, choice):
+            _require_titles(above, len(names), strict=False)
+            header, header_text = Header(number, names), row
+        elif headers.is_row_of_positions(
+            Line(number, row, False), text[offset + len(line) : offset + 10**5]
+        ):
+            index = int(not row.lstrip(' "')[:1].isdigit())
+        elif layout := _first_row(Line(number, row, False), offset, above, choice, index):
+            return layout
+        else:
+            above.append(Line(number, row, False))
+            recent = above[-2 * _MOST_TITLE_LINES :]
+            if sum(not line.is_comment for line in recent) > _MOST_TITLE_LINES:
+                break
+    if all(line.is_comment for line in above):
+        header = header or headers.commented_header(above, 3, choice)
+    if header is not None:
+        picked = pick(header.names, len(header.names), choice, header.line)
+        return Layout(header.line, len(text), None, len(header.names), picked)
+    if first := next((line for line in above if not line.is_comment), None):
+        fault = f'"{first.text[:60]}" is neither a row of numbers nor a header with x and y'
+        raise TableError(f"{fault}; {WAY_OUT}", first.number)
+    raise TableError(
+        "there is no table in it; give a row of x, y and optionally mass for each lens"
+    )
+
+
+def _plain_header(line: str, choice: Choice) -> list[str] | None:
+    names = re.sub(r"^[A-Za-z ]+[=:]\s", "", line)  # as in Tecplot's VARIABLES = "x", "y"
+    return next((way for way in ways_to_name(names) if is_header(way, choice)), None)
+
+
+def delimiter_for(row: str, header: str, width: int) -> str | None:
+    """The one that gives the header's width, then the most numbers; the header's own in a tie."""
+
+    def merit(delimiter: str | None) -> tuple[bool, int, bool]:
+        parts = cells.split(row, delimiter)
+        splits_header = len(cells.split(header, delimiter)) == width
+        return len(parts) == width, sum(map(cells.looks_numeric, parts)), splits_header
+
+    return max(cells.DELIMITERS, key=merit)
+
+
+def _first_row(
+    line: Line, offset: int, above: list[Line], choice: Choice, index: int
+) -> Layout | None:
+    """The layout if this line is a row, and no plain header has come before it.
+
+    Its first `index` cells only number the rows.
+    """
+    for delimiter in cells.DELIMITERS:
+        row = cells.split(line.text, delimiter)
+        header = headers.commented_header(above, len(row), choice)
+        filled = [i for i, cell in enumerate(row) if cell]
+        needed = by_position(choice) or filled
+        if header is not None and not (choice is None and _in_usual_order(header)):
+            needed = pick(header.names, len(row), choice, header.line)
+        if len(filled) < 2 or not all(cells.looks_numeric(row[i]) for i in needed if i < len(row)):
+            continue
+        if max(needed) >= len(row) and not any(map(cells.looks_numeric, row)):
+            continue
+        _require_titles(above, len(row), strict=True)
+        if header is not None or by_position(choice):
+            picked = needed if header else pick(None, len(row), choice, line.number)
+            return Layout(line.number, offset, delimiter, len(row), picked, header)
+        first = max(filled[0], index)
+        header = headers.header_in_usual_order(above, len(row), choice)
+        picked = [i + first for i in pick(None, len(row) - first, choice, line.number)]
+        return Layout(line.number, offset, delimiter, len(row), picked, header, filled[0])
+    return None
+
+
+def _in_usual_order(header: Header) -> bool:
+    """Such a comment confirms the order that would be taken without it, whatever its words."""
+    return tuple(map(hint_of, header.names)) == ROLES
+
+
+def _require_titles(above: list[Line], width: int, *, strict: bool) -> None:
+    """Keeps a faulty row from passing as a title. `strict` is for a table with no header."""
+    for line in (line for line in above if not line.is_comment):
+        for row in ways_to_name(line.text):
+            numeric = list(map(cells.looks_numeric, row))
+            like_a_row = sum(numeric) > max(1, len(row) / 2) or cells.has_touching(line.text)
+            if like_a_row or (strict and any(numeric) and (numeric[0] or len(row) == width)):
+                raise TableError(
+                    f'"{line.text[:60]}" is not a row of {width} numbers; '
+                    "mend it, or start the line with # if it is a title",
+                    line.number,
+                )
