@@ -158,3 +158,37 @@ cdef extern from "cones/project.h" nogil:
         double *grids
 
     rbm_status rbm_project(const rbm_projection *projection, const rbm_team *team)
+
+
+cdef extern from "images/search.h" nogil:
+    ctypedef struct rbm_list:
+        void *items
+        int64_t count, capacity
+
+    ctypedef struct rbm_centre:
+        pass
+
+    ctypedef struct rbm_total:
+        pass
+
+    ctypedef struct rbm_image:
+        pass
+
+    ctypedef struct rbm_crossing:
+        pass
+
+    ctypedef struct rbm_search:
+        const rbm_lens *lens
+        double source_ratio, half, widest, grading, step, noise, safety, rtol
+        double middle[2]
+        double focus[2]
+        int64_t n_rays, n_centres
+        const rbm_centre *centres
+
+    void rbm_list_free(rbm_list *items)
+    rbm_status rbm_find_images(
+        const rbm_search *search, int64_t count, const double *sources, rbm_total *totals,
+        rbm_list *images, const rbm_team *team)
+    rbm_status rbm_find_crossings(
+        const rbm_search *search, const double *centre, const double *half_width,
+        rbm_list *crossings, const rbm_team *team)

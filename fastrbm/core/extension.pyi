@@ -95,3 +95,20 @@ def project(
     grids: _Floats,
     threads: int,
 ) -> None: ...
+def find_images(
+    lens: Handle,
+    settings: dict[str, Any],
+    centres: NDArray[Any],
+    sources: _Floats,
+    totals: NDArray[Any],
+    keep: bool,
+    threads: int,
+) -> bytearray: ...
+def find_crossings(
+    lens: Handle,
+    settings: dict[str, Any],
+    centres: NDArray[Any],
+    centre: Sequence[float],
+    half_width: Sequence[float],
+    threads: int,
+) -> bytearray: ...

@@ -198,3 +198,4 @@ def project(positions, masses, double mass, copies, slab_ends, grids, int thread
 
 
 include "lenses.pxi"
+include "images.pxi"

@@ -2,6 +2,7 @@
 #include "check.h"
 #include "cones/project.h"
 #include "histograms/tally.h"
+#include "images/search.h"
 #include "lenses/repeated.h"
 #include "maps/map.h"
 #include "types/canvas.h"
@@ -92,7 +93,37 @@ static void test_polygons_give_the_two_images_of_a_point_lens(void) {
     rbm_lens_destroy(lens);
 }
 
+static void test_search_finds_the_images_and_the_ring_of_a_point_lens(double rtol) {
+    enum { COUNT = 2500 };
+    static double sources[COUNT][2];
+    static rbm_total totals[COUNT];
+    scatter(sources[0], 2 * COUNT, 12);
+    rbm_lens *lens;
+    CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, 0, &lens) == RBM_OK);
+    const rbm_centre star = {.core = 0.6, .mass = 1, .jacobian = {{1, 0}, {0, 1}}, .spread = 0.6};
+    const rbm_search search = {lens,  0, {0.1, 0.2}, 15,  {0, 0}, INFINITY, 0,
+                               1e-16, 2, 1e-15,      1.5, rtol,   1,        &star};
+    rbm_list images = {0}, crossings = {0};
+    CHECK(rbm_find_images(&search, COUNT, sources[0], totals, rtol ? NULL : &images, NULL) ==
+          RBM_OK);
+    double worst = 0;
+    for (int i = 0; i < COUNT; i++) {
+        const double y2 = sources[i][0] * sources[i][0] + sources[i][1] * sources[i][1];
+        worst = fmax(worst, fabs(totals[i].mu * sqrt(y2 * (y2 + 4)) / (y2 + 2) - 1));
+    }
+    CHECK(worst < rtol + 1e-12 && images.count == (rtol ? 0 : 2 * COUNT));
+    CHECK(rbm_find_crossings(&search, (double[]){0, 0}, (double[]){1, 1}, &crossings, NULL) ==
+          RBM_OK);
+    const rbm_crossing *first = crossings.items;
+    CHECK(crossings.count > 8 && fabs(hypot(first->start[0], first->start[1]) - 1) < 1e-6);
+    rbm_list_free(&images);
+    rbm_list_free(&crossings);
+    rbm_lens_destroy(lens);
+}
+
 void test_jobs(void) {
+    test_search_finds_the_images_and_the_ring_of_a_point_lens(0);
+    test_search_finds_the_images_and_the_ring_of_a_point_lens(1e-4);
     test_polygons_give_the_two_images_of_a_point_lens();
     test_particle_in_a_corner_is_shared_around_the_box();
     test_repeated_lens_is_its_cell_everywhere();

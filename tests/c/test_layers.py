@@ -17,6 +17,7 @@ ORDER = [
     "lenses",
     "ensembles",
     "tracing",
+    "images",
     "histograms",
     "maps",
     "cones",
