@@ -24,6 +24,10 @@ from fastrbm.fields.microlensing import microlensing_field
 from fastrbm.fields.uniform import random_field, star_field
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.mph import bundle_mph
+from fastrbm.histograms.sources import source_mph
+from fastrbm.images.curves import CriticalCurves, critical_curves
+from fastrbm.images.finding import find_images, total_magnification
+from fastrbm.images.result import Images
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.custom import CustomLens
 from fastrbm.lenses.grids import MassGrid
@@ -47,10 +51,12 @@ __all__ = [
     "AccuracyWarning",
     "Bundles",
     "ConeHistograms",
+    "CriticalCurves",
     "CustomLens",
     "Geometry",
     "Halos",
     "Histogram",
+    "Images",
     "Lens",
     "LightCone",
     "MagnificationMap",
@@ -67,7 +73,9 @@ __all__ = [
     "build_info",
     "bundle_mph",
     "cone_mph",
+    "critical_curves",
     "deflect",
+    "find_images",
     "get_include",
     "load",
     "magnification_deficit",
@@ -78,7 +86,9 @@ __all__ = [
     "read_map",
     "read_rockstar",
     "read_snapshots",
+    "source_mph",
     "star_field",
+    "total_magnification",
     "trace",
     "trace_bundles",
     "trace_planes",

@@ -23,6 +23,8 @@ from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.mph import bundle_mph
 from fastrbm.histograms.quantiles import Quantiles
 from fastrbm.histograms.tally import Tally
+from fastrbm.images.curves import CriticalCurves
+from fastrbm.images.result import Images
 from fastrbm.lenses.base import Sum
 from fastrbm.lenses.clustered import Clustered
 from fastrbm.lenses.custom import CustomLens
@@ -47,6 +49,7 @@ STORED_CLASSES = (
     *(PointMasses, Plummer, SIS, NFW, Hole, MassGrid, Sheet, Shear, CustomLens, Sum, Repeated),
     *(Clustered, MultiPlane, LightCone, ConeRecord, Origin),
     *(Histogram, Tally, Quantiles, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
+    *(Images, CriticalCurves),
 )
 
 

@@ -37,6 +37,13 @@ def histogram(lines, _):
     assert numbers(lines[0])[0] == pytest.approx(1 / bright_images(10).mean(), abs=5e-4)
 
 
+def images(lines, names):
+    m = rbm.magnification_map(
+        names["field"], half_width=0.003, centre=(0.3, 0.2), n_pix=3, method="polygons"
+    )
+    assert numbers(lines[0])[1] == pytest.approx(m.mu.mean(), rel=3e-3)
+
+
 def microlensing(lines, names):
     x = np.random.default_rng(1).uniform(-1, 1, (10**6, 2)) * [90, 20]
     on_map = (np.abs(rbm.trace(names["lens"], x)) < 5).all(1)
@@ -64,11 +71,12 @@ def supernovae(lines, names):
 
 
 def three_methods(lines, _):
-    limits, bundles, rays, polygons = (numbers(line) for line in lines[:4])
+    limits, bundles, rays, polygons, sources = map(numbers, lines)
     area = bright_images(10.4)
     expected = [area[area < 1 / mu].sum() / area.sum() for mu in limits[:6]]
     assert_allclose(bundles[:6], expected, rtol=0.06)
     assert_allclose(polygons[3:9], rays[3:9], rtol=0.1)
+    assert_allclose(sources[:7], polygons[:7], rtol=0.05)
 
 
 @pytest.mark.parametrize("script", sorted(FOLDER.glob("*.py")), ids=lambda path: path.stem)

@@ -75,7 +75,8 @@ def _masses(text: str) -> float | str:
 
 def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
     """The same lens on every rank. Afterwards `options.seed` is set, and the same on all too."""
-    if options.lenses and options.seed is not None and (for_map or options.sampling == "grid"):
+    draws_rays = hasattr(options, "sampling") and options.sampling != "grid"
+    if options.lenses and options.seed is not None and not draws_rays:
         warn("--seed has no effect, since nothing here is drawn at random; leave it out")
     # The same command must draw the same random lenses as the run that it resumes.
     saved = None if options.ranks.rank else read_checkpoint(options.checkpoint, ())

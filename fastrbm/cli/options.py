@@ -84,9 +84,15 @@ def add_bundle_options(parser: Parser, radius: str) -> None:
     parser.add_argument("--weight", choices=["area", "none"], help="default: area")
 
 
+def add_solver_options(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--threads", type=count, help="default: all that this process may use")
+    group.add_argument("--solver", choices=SOLVERS, help="default: auto")
+    group.add_argument("--tol", type=float, help="of the multipole solver (default: 1e-9)")
+
+
 def add_compute_options(parser: Parser) -> None:
     group = parser.add_argument_group("computing")
-    group.add_argument("--threads", type=count, help="default: all that this process may use")
+    add_solver_options(group)
     group.add_argument(
         "--mpi", action="store_true", help="share the work among the ranks of mpiexec"
     )
@@ -94,8 +100,6 @@ def add_compute_options(parser: Parser) -> None:
         "--checkpoint", metavar="FILE", help="save progress here, and resume from it"
     )
     group.add_argument("--checkpoint-every", type=float, metavar="SECONDS", help="default: 60")
-    group.add_argument("--solver", choices=SOLVERS, help="default: auto")
-    group.add_argument("--tol", type=float, help="of the multipole solver (default: 1e-9)")
     group.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,

@@ -87,7 +87,7 @@ def _print_table(records: list[dict[str, Any]]) -> None:
             else {name: [r[name] for r in records]}
         )
         for title, values in rows.items():
-            print(f"{title:<22}", *(f"{value:>12.6g}" for value in values))
+            print(f"{title:<22}", *(f"{'-':>12}" if v is None else f"{v:>12.6g}" for v in values))
 
 
 def _text(value: Any) -> str:

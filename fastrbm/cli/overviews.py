@@ -10,6 +10,10 @@ if TYPE_CHECKING:
 
 
 def overview(result: Any) -> "Figure":
+    if isinstance(result, rbm.Images):
+        figure, (ax,) = panels(1, 6, 5)
+        result.plot(ax, (0,) * max(result.sources.ndim - 1, 1))
+        return figure
     figure, (left, right) = panels(2, *(5.5, 4.5) if hasattr(result, "mph") else ())
     if isinstance(result, rbm.Histogram):
         result.plot(right, against="mu-1")
@@ -19,6 +23,8 @@ def overview(result: Any) -> "Figure":
         figure.suptitle(_title(result.lens, result.mu.mean()), wrap=True)
     elif isinstance(result, rbm.ConeHistograms):
         result.plot_scatter(right)
+    elif isinstance(result, rbm.CriticalCurves):
+        result.plot(right, plane="image")
     else:
         raise ValueError(f"a {type(result).__name__} cannot be drawn")
     result.plot(left)

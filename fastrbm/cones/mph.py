@@ -29,8 +29,8 @@ from fastrbm.tracing.provenance import Run
 
 _STORED = ConeHistograms, Histogram, Tally, Quantiles, Run, ConeRecord, Origin
 _EVERY_IMAGE = (
-    'magnification_map(microlensing_field(...), method="polygons").mph() counts every image of '
-    "compact objects, at an optical depth of about that share"
+    'source_mph or magnification_map(method="polygons") counts every image of compact objects, '
+    "for a microlensing_field whose kappa is about that share"
 )
 
 

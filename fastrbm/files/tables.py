@@ -28,6 +28,6 @@ def write_table(path: PathLike, form: str, table: dict[str, NDArray[Any]]) -> No
             mark, gap = ("", ",") if form == "CSV" else ("# ", " ")
             file.write(f"{mark}{gap.join(table)}\n".encode())
             for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-                cells = (map(repr, c[start : start + _ROWS_AT_ONCE].tolist()) for c in columns)
+                cells = (map(str, c[start : start + _ROWS_AT_ONCE].tolist()) for c in columns)
                 rows = zip(*cells, strict=True)
                 file.write("".join(f"{gap.join(row)}\n" for row in rows).encode())

@@ -18,6 +18,9 @@ Tracer: TypeAlias = Callable[[Floats], Bundles]
 # The mean behind many lenses is that of a real line of sight. Behind a handful it follows the
 # field that the user drew around them, and says less.
 MOST_MISSING, _MOST_FOR_A_HANDFUL, _HANDFUL = 0.05, 0.15, 20
+_EVERY_IMAGE = (
+    'source_mph (--all-images) counts every image, as does magnification_map(method="polygons")'
+)
 
 
 def missing_flux(tally: Tally, x_cut: float) -> float:
@@ -41,8 +44,7 @@ def check_flux(tally: Tally, x_cut: float, traits: Traits, field: Grid, trace: T
     if missing > _MOST_FOR_A_HANDFUL or (
         missing > MOST_MISSING and _count_lenses(traits, field, trace, x_cut) >= _HANDFUL
     ):
-        way_out = 'magnification_map(..., method="polygons").mph() counts every image'
-        warn_of_flux(tally, missing, "", way_out)
+        warn_of_flux(tally, missing, "", _EVERY_IMAGE)
 
 
 def warn_of_flux(tally: Tally, missing: float, where: str, way_out: str) -> None:

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
+from fastrbm.core.pixels import Grid
 
 # Every star of a field makes an image of every source. Those left out carry this share of flux.
 LOST_FLUX = 1e-3
@@ -55,10 +57,22 @@ class Bounds:
         stretches = np.linalg.svd(jacobian, compute_uv=False)
         if stretches[1] <= 1e-12 * max(1, stretches[0]):
             raise ValueError(
-                "the sheet and shear are singular, (1 − κ)² = γ², so a pixel's image has no end; "
+                "the sheet and shear are singular, (1 − κ)² = γ², so a source's image has no end; "
                 "move κ or γ off that line"
             )
         return jacobian
+
+    def enclosing_box(self, grid: Grid) -> tuple[Floats, Floats]:
+        """An image is x = A⁻¹(y + δ), for the smooth Jacobian A and a δ within these."""
+        inverse = np.linalg.inv(self.smooth_jacobian())
+        middle, reach = inverse @ grid.centre, np.abs(inverse) @ (grid.half_width + grid.pixel)
+        gain = np.linalg.norm(inverse, 2)
+        pad = np.sqrt(gain * self.mass) + gain * self.bounded
+        low = np.minimum(middle - reach, self.low) - pad
+        high = np.maximum(middle + reach, self.high) + pad
+        if max(-low.min(), high.max()) > arguments.MAX_LENGTH / 100:
+            raise ValueError("the images lie beyond ±1e68; use a larger unit of length")
+        return low, high
 
     def seen_through(self, jacobian: Floats, stretch: float) -> "Bounds":
         """Without its smooth part, behind a smooth `jacobian`, and with its effect stretched."""

@@ -85,9 +85,15 @@ class Ensemble(Lens):
         return handle
 
     def _traits(self) -> Traits:
-        return Traits(
-            self._bounds_for_map, scales=(Scales(len(self), self._least_size, self._sizes_within),)
-        )
+        scales = Scales(len(self), self._least_size, self._sizes_within)
+        return Traits(self._bounds_for_map, scales=(scales,), centres=(self._centres,))
+
+    def _centres(self) -> Floats:
+        return np.column_stack(np.broadcast_arrays(*self.positions.T, *self._at_centres()))
+
+    def _at_centres(self) -> tuple[Any, Any, Any, Any]:
+        """The last four columns of `Traits.centres`."""
+        raise NotImplementedError
 
     def _sizes(self) -> tuple[Floats, Floats]:
         """Each lens's Einstein radius, or else a few times its core, and a measure of its mass."""
@@ -104,8 +110,8 @@ class Ensemble(Lens):
     def _bounds_for_map(self, scale: float) -> Bounds:
         if self.r_lens is not None:
             raise ValueError(
-                "r_lens makes the deflection jump wherever a lens enters the aperture, so a map "
-                "would be torn; leave r_lens out, or use bundles"
+                "r_lens makes the deflection jump wherever a lens enters the aperture, so maps "
+                "and images would be torn; leave r_lens out, or use bundles"
             )
         return self._bounds()
 

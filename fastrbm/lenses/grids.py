@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -84,7 +85,9 @@ class MassGrid(Lens, tag="MassGrid"):
     def _traits(self) -> Traits:
         empty, densest = self._kappa_range
         # The spline overshoots at sharp features, which must not pass for a faint image.
-        return Traits(self._bounds, empty, max(densest, -empty) / 2, peaks_at_empty=empty == 0)
+        traits = Traits(self._bounds, empty, max(densest, -empty) / 2, peaks_at_empty=empty == 0)
+        radius = np.inf if self.periodic else float(np.hypot(*self.half_width))
+        return replace(traits, pixel=float(self._grid.pixel.min()), grid_radius=radius)
 
     def _build(self, request: Request) -> extension.Handle:
         if "_handle" not in vars(self):

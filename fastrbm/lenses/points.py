@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -100,6 +101,9 @@ class PointMasses(Ensemble, tag="PointMasses"):
 
     def _sizes(self) -> tuple[Floats, Floats]:
         return np.sqrt(self.masses), self.masses
+
+    def _at_centres(self) -> tuple[Any, Any, Any, Any]:
+        return self.masses, 0, 0, 0
 
     def _bounds(self) -> Bounds:
         return Bounds.of_masses(self.positions, self.masses)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from fastrbm.lenses.star_fields import StarField
 from fastrbm.lenses.traits import Traits
 
 _LENGTHS = arguments.MIN_LENGTH, arguments.MAX_LENGTH
+_CUSP = 1e-11  # of a profile's size, within which no image is sought
 
 
 class Plummer(Ensemble, tag="Plummer"):
@@ -76,6 +78,9 @@ class Plummer(Ensemble, tag="Plummer"):
     def _sizes(self) -> tuple[Floats, Floats]:
         return np.maximum(np.sqrt(self.masses), 3 * self.core), self.masses
 
+    def _at_centres(self) -> tuple[Any, Any, Any, Any]:
+        return 0, self.masses / (2 * self.core), self.core / 2, 0
+
     def _bounds(self) -> Bounds:
         return replace(Bounds.of_masses(self.positions, self.masses), analytic=False)
 
@@ -122,6 +127,9 @@ class SIS(Ensemble, tag="SIS"):
 
     def _sizes(self) -> tuple[Floats, Floats]:
         return self.theta_e, self.theta_e**2
+
+    def _at_centres(self) -> tuple[Any, Any, Any, Any]:
+        return 0, self.theta_e, 0, _CUSP * self.theta_e
 
     def _bounds(self) -> Bounds:
         cores = Bounds.of_masses(self.positions, self.theta_e**2)
@@ -207,6 +215,9 @@ class NFW(Ensemble, tag="NFW"):
 
     def _sizes(self) -> tuple[Floats, Floats]:
         return 3 * self.r_s, self.kappa_s * self.r_s**2
+
+    def _at_centres(self) -> tuple[Any, Any, Any, Any]:
+        return 0, 1.3 * self.kappa_s * self.r_s, 0, _CUSP * self.r_s
 
     def _bounds(self) -> Bounds:
         strongest = 1.3 * self.kappa_s * self.r_s  # The deflection peaks just below this.

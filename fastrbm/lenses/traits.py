@@ -1,5 +1,6 @@
 """What a job may ask about a lens."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -67,6 +68,12 @@ class Traits:
     """Whether it is a square that repeats, into which far points are folded exactly."""
     scales: tuple[Scales, ...] = ()
     stars: tuple[Callable[[], StarField | None], ...] = ()
+    centres: tuple[Callable[[], Floats], ...] = ()
+    """Rows of x, y and a point mass; or else 0, and a profile's `bound`, `smooth` and `core`."""
+    pixel: float = math.inf
+    """That of the finest grid."""
+    grid_radius: float = 0.0
+    """That of the widest; infinite for a periodic one."""
 
     @classmethod
     def of_sum(cls, parts: Sequence["Traits"]) -> "Traits":
@@ -80,6 +87,9 @@ class Traits:
             repeated=any(part.repeated for part in parts),
             scales=tuple(scales for part in parts for scales in part.scales),
             stars=tuple(stars for part in parts for stars in part.stars),
+            centres=tuple(rows for part in parts for rows in part.centres),
+            pixel=min((part.pixel for part in parts), default=math.inf),
+            grid_radius=max((part.grid_radius for part in parts), default=0.0),
         )
 
     @property
@@ -98,6 +108,9 @@ class Traits:
         sizes, masses = np.concatenate([part.within(field) for part in self.scales], axis=1)
         small = masses * (sizes < limit)
         return float(small @ sizes / small.sum()) if small.sum() > 0.1 * masses.sum() else None
+
+    def centre_rows(self) -> Floats:
+        return np.concatenate([np.empty((0, 6)), *(rows() for rows in self.centres)])
 
     def star_fields(self) -> list[StarField]:
         """A field that is known to be endless stands for the stars in it."""

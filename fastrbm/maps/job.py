@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastrbm.images.validity import check_stars
 from fastrbm.lenses.base import Lens, build, traits_of
 from fastrbm.lenses.fingerprints import fingerprints
 from fastrbm.lenses.solvers import Request
@@ -13,7 +14,6 @@ from fastrbm.maps.polygons import Polygons
 from fastrbm.maps.region import checked_region, find_region
 from fastrbm.maps.shooting import Shooting
 from fastrbm.maps.tiling import Tiler, Tiling
-from fastrbm.maps.validity import check_stars
 from fastrbm.runs.identity import Identity
 from fastrbm.tracing.provenance import run_of
 

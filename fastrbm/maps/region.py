@@ -27,7 +27,7 @@ def checked_region(region: Any) -> Extent:
 
 def find_region(lens: Handle, bounds: Bounds, grid: Grid, threads: int) -> Extent:
     """Starts from a box that surely holds every image, and shrinks it around those that count."""
-    low, high = _enclosing_box(bounds, grid)
+    low, high = bounds.enclosing_box(grid)
     while True:
         axes = np.linspace(low, high, _PROBES).T
         spacing = (high - low) / (_PROBES - 1)
@@ -42,19 +42,6 @@ def find_region(lens: Handle, bounds: Bounds, grid: Grid, threads: int) -> Exten
         if (last - first > 0.8 * _PROBES).all():
             break
     return float(low[0]), float(high[0]), float(low[1]), float(high[1])
-
-
-def _enclosing_box(bounds: Bounds, grid: Grid) -> tuple[Floats, Floats]:
-    """An image is x = A⁻¹(y + δ), for the smooth Jacobian A and a δ within the bounds."""
-    inverse = np.linalg.inv(bounds.smooth_jacobian())
-    middle, reach = inverse @ grid.centre, np.abs(inverse) @ (grid.half_width + grid.pixel)
-    gain = np.linalg.norm(inverse, 2)
-    pad = np.sqrt(gain * bounds.mass) + gain * bounds.bounded
-    low = np.minimum(middle - reach, bounds.low) - pad
-    high = np.maximum(middle + reach, bounds.high) + pad
-    if max(-low.min(), high.max()) > arguments.MAX_LENGTH / 100:
-        raise ValueError("the map's images lie beyond ±1e68; use a larger unit of length")
-    return low, high
 
 
 def _cells_near_map(y: Floats, nearest: Floats, bounds: Bounds, grid: Grid) -> Any:

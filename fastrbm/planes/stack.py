@@ -130,17 +130,13 @@ class MultiPlane(Lens, tag="MultiPlane"):
 
     def _traits(self) -> Traits:
         parts = [traits_of(lens) for _, lens in self.planes]
-        return replace(
-            _traits_at(parts, self.distance_ratios, 0.0),
-            bounds=lambda scale: _bounds([p.bounds(scale) for p in parts], self.distance_ratios),
-            mu_full=self.mu_full,
-            z_source=self.z_source,
-            stars=tuple(
-                partial(_seen, stars, parts[:index], self.distance_ratios)
-                for index, part in enumerate(parts)
-                for stars in part.stars
-            ),
+        stars = tuple(
+            partial(_seen, stars, parts[:index], self.distance_ratios)
+            for index, part in enumerate(parts)
+            for stars in part.stars
         )
+        whole = traits_at(self, 0.0)
+        return replace(whole, mu_full=self.mu_full, z_source=self.z_source, stars=stars)
 
     def _terms(self) -> tuple[Lens, ...]:
         raise ValueError(f"{self!r} is not one plane; list the other lens among its planes instead")
@@ -151,8 +147,7 @@ class MultiPlane(Lens, tag="MultiPlane"):
 
 def beams_at(stack: MultiPlane, source_ratios: Floats) -> list[Beams]:
     """The reference beams for sources on the way, which have these distance ratios."""
-    parts = [traits_of(lens) for _, lens in stack.planes]
-    return [_traits_at(parts, stack.distance_ratios, ratio).beams for ratio in source_ratios]
+    return [traits_at(stack, ratio).beams for ratio in source_ratios]
 
 
 def beams_at_planes(stack: MultiPlane) -> Floats:
@@ -174,16 +169,24 @@ def _jacobians(hessians: Sequence[Any], ratios: Floats, source_ratio: float) -> 
     return jacobians
 
 
-def _traits_at(parts: list[Traits], ratios: Floats, source_ratio: float) -> Traits:
-    """With the convergence of the beam that is empty in every plane, and its numerical error."""
+def traits_at(stack: MultiPlane, source_ratio: float) -> Traits:
+    """Those of the planes in front of a source that has this distance ratio."""
+    ratios = stack.distance_ratios
+    parts = [traits_of(lens) for _, lens in stack.planes[: np.count_nonzero(ratios > source_ratio)]]
+    # The convergence of the beam that is empty in every plane, and the least with numerical errors.
     both = [np.diag([part.empty_kappa, part.empty_kappa - part.kappa_error]) for part in parts]
     empty, least = (1 - _jacobians(both, ratios, source_ratio)[-1].diagonal()).tolist()
-    return replace(Traits.of_sum(parts), empty_kappa=empty, kappa_error=empty - least)
+    return replace(
+        Traits.of_sum(parts),
+        bounds=lambda scale: _bounds([part.bounds(scale) for part in parts], ratios, source_ratio),
+        empty_kappa=empty,
+        kappa_error=empty - least,
+    )
 
 
-def _bounds(parts: list[Bounds], ratios: Floats) -> Bounds:
+def _bounds(parts: list[Bounds], ratios: Floats, source_ratio: float) -> Bounds:
     """Each plane's bounds, seen through the smooth parts of the planes in front of it."""
-    *before, final = _jacobians([part.hessian for part in parts], ratios, 0.0)
+    *before, final = _jacobians([part.hessian for part in parts], ratios, source_ratio)
     stretch = np.prod([1 + np.linalg.norm(part.hessian, 2) for part in parts])
     seen = (p.seen_through(jacobian, stretch) for p, jacobian in zip(parts, before, strict=True))
     return sum(seen, Bounds(hessian=np.eye(2) - final))

@@ -159,6 +159,21 @@ class Bundles:
             return np.minimum(shear, scale) / np.maximum(shear, scale)
 
     @property
+    def flexion(self) -> Floats:
+        """F₁, F₂, G₁ and G₂, shape (..., 4), from the ring's Fourier modes 0 and −2.
+
+        F = ∂κ and G = ∂γ, for ∂ = ∂₁ + i∂₂ (Fluke & Lasky 2011). They are per unit of length, and
+        rounding costs them 1e-16 κ/radius.
+        """
+        change = self._changes[..., 0] + 1j * self._changes[..., 1]
+        turn = ring_directions(self.n_rays) @ [1, 1j]
+        first = 2 * change.mean(-1) / self.radius**2
+        second = 4 * (change * turn**2).mean(-1) / self.radius**2
+        if self.n_rays == 4:  # which cannot tell mode −2 from mode 2
+            second = second - first.conj()
+        return np.stack([first.real, first.imag, second.real, second.imag], axis=-1)
+
+    @property
     def _changes(self) -> Floats:
         if self._change is None:
             raise AttributeError("these bundles have no shapes; trace them with shapes=True")

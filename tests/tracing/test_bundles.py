@@ -118,3 +118,20 @@ def test_shear_of_a_point_mass_is_tangential_however_weak(isa):
 def test_shapes_must_be_asked_for():
     with pytest.raises(AttributeError, match="shapes=True"):
         _ = rbm.trace_bundles(rbm.Sheet(0), [0, 0]).jacobian
+
+
+@pytest.mark.parametrize("n_rays", [4, 5, 8])
+def test_flexion_is_lenstronomys(n_rays):
+    model = pytest.importorskip("lenstronomy.LensModel.lens_model")
+    peer = model.LensModel(["POINT_MASS", "SIS", "NFW"])
+    settings = [
+        {"theta_E": 0.5, "center_x": 1, "center_y": -2},
+        {"theta_E": 1.2, "center_x": 0, "center_y": 0},
+        {"Rs": 2, "alpha_Rs": 4 * 0.2 * 2 * (1 + np.log(0.5)), "center_x": -1, "center_y": 1},
+    ]
+    lens = rbm.PointMasses([1, -2], 0.25) + rbm.SIS([0, 0], 1.2) + rbm.NFW([-1, 1], 0.2, 2)
+    centres = np.array([[2.0, 1], [-3, -1], [0.5, 3]])
+    xxx, xxy, xyy, yyy = peer.flexion(*centres.T, settings, diff=1e-4)
+    expected = np.transpose([xxx + xyy, xxy + yyy, xxx - 3 * xyy, 3 * xxy - yyy]) / 2
+    ours = rbm.trace_bundles(lens, centres, radius=1e-4, n_rays=n_rays, shapes=True).flexion
+    assert_allclose(ours, expected, rtol=0.01, atol=1e-4)

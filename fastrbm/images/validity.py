@@ -1,4 +1,4 @@
-"""Warnings for a map of stars that is not that of the endless field which they stand for."""
+"""Warnings for sources behind stars that are not the endless field which they stand for."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from fastrbm.core.pixels import Grid
 from fastrbm.lenses.sampling import spread_over
 from fastrbm.lenses.traits import Traits
 
-_WAY_OUT = "microlensing_field (--kappa) with the map's half_width and centre"
+_WAY_OUT = "microlensing_field (--kappa) with the same half_width and centre"
 
 
 def check_stars(traits: Traits, jacobian: Floats, grid: Grid, has_region: bool) -> None:
@@ -23,11 +23,11 @@ def check_stars(traits: Traits, jacobian: Floats, grid: Grid, has_region: bool) 
         outside = stars.share_outside(spread_over(grid, 1024) @ np.linalg.pinv(among_stars))
         if outside and has_macro_model:
             warn(
-                f"{outside:.0%} of the map has its images beyond the stars, so it goes flat "
+                f"{outside:.0%} of the field has its images beyond the stars, so it goes flat "
                 f"towards its edges; narrow it, or use {_WAY_OUT}"
             )
         if changes_kind and not has_region:
             warn(
-                "the field of stars as a whole makes images beyond its rim, and this map includes "
-                f"them; for an endless field use {_WAY_OUT}, or a region inside it"
+                "the field of stars as a whole makes images beyond its rim, and this result "
+                f"includes them; for an endless field use {_WAY_OUT}, or a map's region inside it"
             )

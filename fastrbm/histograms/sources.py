@@ -1,0 +1,193 @@
+"""The histogram of total magnifications: draw sources, find all their images, and bin the sums."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrbm.core import arguments
+from fastrbm.core.arguments import PathLike
+from fastrbm.core.pixels import Grid
+from fastrbm.histograms.bins import bundle_edges
+from fastrbm.histograms.field import MAX_BUNDLES
+from fastrbm.histograms.histogram import Histogram
+from fastrbm.histograms.quantiles import Quantiles, origin_for
+from fastrbm.histograms.tally import Tally
+from fastrbm.images.finding import checked_rtol, warn_of_incomplete
+from fastrbm.images.search import Search, request_for
+from fastrbm.images.validity import check_stars
+from fastrbm.lenses.base import Lens, traits_of
+from fastrbm.lenses.fingerprints import common_lens, fingerprints
+from fastrbm.lenses.sampling import spread_over
+from fastrbm.lenses.solvers import Request
+from fastrbm.runs.driver import driving
+from fastrbm.runs.identity import Identity
+from fastrbm.tracing.provenance import run_of
+
+
+def source_mph(
+    lens: Lens,
+    *,
+    half_width: ArrayLike,
+    n_sources: int = 1_000_000,
+    centre: ArrayLike = (0, 0),
+    bins: ArrayLike | None = None,
+    rtol: float = 1e-4,
+    seed: int | None = None,
+    progress: bool | None = None,
+    comm: Any = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = 60,
+    threads: int | None = None,
+    solver: str = "auto",
+    tol: float = 1e-9,
+) -> Histogram:
+    """The magnification probability histogram of point sources, over all their images.
+
+    Sources are drawn uniformly from a part of the source plane. No image is left out, as with
+    bundles, and nothing is averaged, as in a map's pixels. Memory does not grow with `n_sources`.
+
+    Parameters
+    ----------
+    lens : Lens
+        Any that `magnification_map` takes.
+    half_width : float or (float, float)
+        Of the part of the source plane.
+    n_sources : int, default 1_000_000
+        It may be written as 1e6.
+    centre : (float, float), default (0, 0)
+        Of that part.
+    bins : int or array_like, optional
+        The number of bins, or their rising edges. By default they are those of `bundle_mph`, and
+        lie on both sides of 1 if sources can be demagnified.
+    rtol : float, default 1e-4
+        The relative error allowed to each total, up to 0.1. Where μ is near 1, it is that of μ − 1.
+    seed : int, optional
+        Fixes the sources. By default one is drawn, and recorded in the result.
+    progress : bool, optional
+        Whether to show a bar. By default long runs do, on a terminal.
+    comm : mpi4py.MPI.Comm, optional
+        Its ranks share the work, and all get the result.
+    checkpoint : str or path-like, optional
+        A file to save progress in. The same call resumes from it.
+    checkpoint_every : float, default 60
+        The seconds between saves.
+    threads : int, optional
+        The number of threads. By default, all that the process may use.
+    solver : {"auto", "direct", "fmm"}, default "auto"
+        The direct sum, the multipole solver, or whichever should be faster.
+    tol : float, default 1e-9
+        The relative error allowed to the multipole solver, from 1e-13 to 1e-3.
+
+    Returns
+    -------
+    Histogram
+        A source that is on a caustic to within rounding is rejected as "invalid", with a warning.
+
+    Examples
+    --------
+    The sources within one Einstein radius of a point mass are magnified by over 3/√5:
+
+    >>> lens, edges = rbm.PointMasses([0, 0]), [1, 3 / 5**0.5]
+    >>> h = rbm.source_mph(lens, half_width=2, n_sources=20_000, bins=edges, seed=1)
+    >>> round(h.overflow, 1), round(np.pi / 16, 1)
+    (0.2, 0.2)
+    """
+    with driving(comm, progress, checkpoint, checkpoint_every, [Tally, Quantiles]) as driver:
+        field, seed = Grid.checked(centre, half_width, 10**6), driver.seed(seed)
+        n_sources = arguments.count("n_sources", n_sources, 1, MAX_BUNDLES)
+        lens = common_lens(lens, driver.ranks)
+        request = request_for(lens, n_sources, solver, tol, threads)
+        sources = SourceJob(lens, field, n_sources, seed, bins, checked_rtol(rtol), request)
+        for blocks in driver.blocks(sources):
+            sources.find_and_bin(blocks)
+        return sources.histogram()
+
+
+class SourceJob:
+    """Its sums are a tally, and the number of sources that lack images."""
+
+    # The sources of a block share their cells and their far stars, so blocks are large.
+    unit, block_size, most_blocks, in_place, memory = "sources", 2**19, 1, False, (0.0, "")
+
+    def __init__(
+        self,
+        lens: Lens,
+        field: Grid,
+        count: int,
+        seed: int,
+        bins: Any,
+        rtol: float,
+        request: Request,
+    ) -> None:
+        self.lens, self.field, self.count, self.seed = lens, field, count, seed
+        self.bins, self.rtol, self.request, self.traits = bins, rtol, request, traits_of(lens)
+        self.edges = bundle_edges(bins, lens.mu_empty, self.traits.peaks_at_empty)
+        self.lens_seed = self.traits.seed
+        self.parameters: dict[str, Any] = {
+            "method": "images",
+            "half_width": field.half_width,
+            "centre": field.centre,
+            "n_sources": count,
+            "rtol": rtol,
+            "seed": seed,
+            "mu_empty": lens.mu_empty,
+            "mu_full": lens.mu_full,
+            "solver": request.solver,
+            "tol": request.tol,
+        }
+
+    def identity(self) -> Identity:
+        fields = [self.field.widened(factor) for factor in (1, 8, 64, 512)]
+        return Identity(
+            self.parameters, {"lenses": fingerprints(self.lens, fields), "bins": self.edges}
+        )
+
+    def start(self, plan: dict[str, Any] | None) -> dict[str, Any]:
+        request = replace(self.request, imposed=plan["solvers"] if plan else None)
+        first, self.search = not hasattr(self, "search"), Search(self.lens, request, self.field)
+        if first:
+            check_stars(self.traits, self.search.jacobian, self.field, has_region=False)
+        plan = plan or self._from_a_sample() | {"solvers": self.search.planned.chosen}
+        self.origin = plan["origin"]
+        if plan["two_sided"]:
+            self.edges = bundle_edges(self.bins, 1, False)
+        self.sums: tuple[Any, ...] = Tally.empty(len(self.edges) - 1), 0
+        return plan
+
+    def _from_a_sample(self) -> dict[str, Any]:
+        """A few sources tell where the peak is, and whether any can be demagnified."""
+        mu, complete, _ = self.search.run(spread_over(self.field, 32), self.rtol, keep=False)
+        mu, empty = mu[complete], self.lens.mu_empty
+        at_a_minimum = (np.linalg.eigvals(self.search.jacobian).real > 0).all()
+        in_a_void = self.traits.differenced and (mu < empty * (1 - 1e-6)).any()
+        origin = origin_for(mu, np.ones(len(mu)), empty)
+        return {"origin": origin, "two_sided": bool(in_a_void or not at_a_minimum)}
+
+    def find_and_bin(self, blocks: range) -> None:
+        for block in blocks:
+            count = min(self.block_size, self.count - block * self.block_size)
+            square = np.random.default_rng([self.seed, block]).uniform(-1, 1, (count, 2))
+            sources = self.field.centre + square * self.field.half_width
+            mu, complete, _ = self.search.run(sources, self.rtol, keep=False)
+            finite, empty = np.isfinite(mu), self.lens.mu_empty
+            mu = np.where(np.abs(mu - empty) < 1e-12 * empty, np.maximum(mu, empty), mu)[finite]
+            tally = (
+                Tally.of_values(mu, self.edges, self.origin)
+                if len(mu)
+                else Tally.empty(len(self.edges) - 1)
+            )
+            tally = replace(tally, rejected=np.array([0, count - len(mu), 0]))
+            self.sums = self.sums[0] + tally, self.sums[1] + int((finite & ~complete).sum())
+
+    def histogram(self) -> Histogram:
+        tally, lacking = self.sums
+        if not tally.counts.any():
+            raise ValueError(
+                "every source is on a caustic, as far as doubles can tell; widen half_width"
+            )
+        warn_of_incomplete(int(tally.rejected.sum()), lacking, self.count, "are left out")
+        return Histogram(self.edges, tally, (run_of(self.lens, self.parameters),))

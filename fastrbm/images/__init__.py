@@ -1,0 +1,1 @@
+"""Every image of point sources, and the critical curves."""

@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+import VBMicrolensing
+from astropy.cosmology import Planck18
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
+
+import fastrbm as rbm
+
+BINARY = rbm.PointMasses([[-0.5, 0], [0.5, 0]], 0.5)
+
+
+def complex_of(points):
+    return points @ [1, 1j]
+
+
+def winding(curves, sources):
+    """How often the curves go round each source, anticlockwise."""
+    offsets = (complex_of(curve)[:, None] - complex_of(sources) for curve in curves)
+    return np.round(sum(np.angle(z[1:] / z[:-1]).sum(0) for z in offsets) / (2 * np.pi))
+
+
+@pytest.mark.parametrize(("gamma", "n_curves"), [(0.05, 1), (0.6, 1), (1.5, 2)])
+def test_point_mass_with_shear_has_the_curves_of_chang_and_refsdal(gamma, n_curves):
+    curves = rbm.critical_curves(rbm.PointMasses([0, 0]) + rbm.Shear(gamma), half_width=4)
+    assert len(curves.critical) == n_curves
+    z, y = (complex_of(np.vstack(part)) for part in (curves.critical, curves.caustics))
+    assert_allclose(np.abs(1 / z**2 - gamma), 1, atol=1e-7)
+    assert_allclose(y, z - 1 / z.conj() - gamma * z.conj(), atol=1e-12)
+    if gamma < 1:
+        cusps = 2 * gamma / np.sqrt([1 - gamma, 1 + gamma])
+        assert_allclose(sorted([y.real.max(), y.imag.max()], reverse=True), cusps, rtol=1e-8)
+
+
+@pytest.mark.parametrize(("s", "q"), [(1, 0.5), (0.6, 0.2), (2.5, 1), (1.2, 1e-4)])
+def test_binary_has_the_caustics_of_vbmicrolensing(s, q):
+    lens = rbm.PointMasses([[-s * q / (1 + q), 0], [s / (1 + q), 0]], [1 / (1 + q), q / (1 + q)])
+    theirs = VBMicrolensing.VBMicrolensing().Caustics(s, q)
+    ours = rbm.critical_curves(lens, half_width=4).caustics
+    assert len(ours) == len(theirs)
+    finely = np.vstack([np.linspace(c[:-1], c[1:], 200).reshape(-1, 2) for c in ours])
+    for caustic in map(np.transpose, theirs):
+        distances = KDTree(finely).query(caustic)[0]
+        assert distances.max() < 3e-4 * np.ptp(caustic, axis=0).max()
+
+
+@pytest.mark.parametrize(
+    "lens",
+    [
+        rbm.microlensing_field(0.3, 0.2, half_width=2, seed=1),
+        rbm.Plummer([[0, 0], [1, 0.3]], 1, 0.3),
+        rbm.NFW([0, 0], 0.6, 1) + rbm.Shear(0.05),
+        rbm.MultiPlane(
+            [(0.3, BINARY), (0.8, rbm.PointMasses([0.4, 0.6], 0.4))], z_source=2, cosmology=Planck18
+        ),
+    ],
+    ids=repr,
+)
+def test_closed_caustics_go_round_each_source_once_for_each_further_pair_of_images(lens):
+    curves = rbm.critical_curves(lens, half_width=2)
+    assert all((curve[0] == curve[-1]).all() for curve in curves.critical)
+    sources = np.random.default_rng(1).uniform(-2, 2, (300, 2))
+    pairs = rbm.find_images(lens, sources).count / 2
+    rest = pairs - np.abs(winding(curves.caustics, sources))
+    assert np.ptp(pairs) >= 1
+    assert np.mean(rest == np.median(rest)) > 0.99
+
+
+def test_the_cut_of_an_isothermal_sphere_is_no_caustic():
+    (curve,) = rbm.critical_curves(rbm.SIS([0, 0], 1) + rbm.Shear(0.1), half_width=2).critical
+    z = complex_of(curve)
+    assert_allclose(np.abs(z), (1 - 0.1 * np.cos(2 * np.angle(z))) / 0.99, rtol=1e-7)
+
+
+def test_only_curves_whose_caustics_touch_the_field_are_given():
+    lens = rbm.PointMasses([[-5, 0], [5, 0]])
+    (caustic,) = rbm.critical_curves(lens, half_width=1, centre=(5, 0)).caustics
+    assert_allclose(caustic[:, 0], 4.9, atol=0.03)
+    assert rbm.critical_curves(lens, half_width=1).critical == []
+    assert rbm.critical_curves(rbm.Sheet(0.2), half_width=1).caustics == []
+
+
+def test_curves_plot_over_a_map_without_moving_it():
+    ax = rbm.magnification_map(BINARY, half_width=0.5, n_pix=9, method="polygons").plot()
+    curves = rbm.critical_curves(BINARY, half_width=0.5)
+    assert curves.plot(ax).get_ylim() == (-0.5, 0.5)
+    assert_array_equal(ax.collections[0].get_segments()[0], curves.caustics[0])
+
+
+def test_curves_of_random_lenses_close():
+    for seed in range(40):
+        lens = rbm.random_field(2 + seed % 5, half_width=1, masses=0.3, seed=seed)
+        curves = rbm.critical_curves(lens + rbm.Shear(seed / 100), half_width=0.5 + seed % 3)
+        assert all((curve[0] == curve[-1]).all() for curve in curves.critical)

@@ -1,0 +1,267 @@
+import pickle
+
+import mpmath
+import numpy as np
+import pytest
+import VBMicrolensing
+from astropy.cosmology import Planck18
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import SAMPLES, point_lens
+
+import fastrbm as rbm
+
+ONE = rbm.PointMasses([0, 0])
+BINARY = rbm.PointMasses([[-0.5, 0], [0.5, 0]], 0.5)
+
+
+def scattered(count, half_width, seed=1):
+    return np.random.default_rng(seed).uniform(-half_width, half_width, (count, 2))
+
+
+def by_newton(lens, source, starts):
+    """Each distinct image that Newton's method reaches, with differenced Jacobians, and its μ."""
+    x = starts.copy()
+    for _ in range(40):
+        ring = rbm.trace_bundles(lens, x, radius=1e-6, n_rays=4, shapes=True, solver="direct")
+        (a, b), (c, d) = np.moveaxis(ring.jacobian, 0, -1)
+        u, v = (source - ring.source).T
+        step = np.nan_to_num(np.c_[d * u - b * v, a * v - c * u] / (a * d - b * c)[:, None])
+        length = np.hypot(*step.T)
+        x += step * np.minimum(1, 0.5 / (length + 1e-300))[:, None]
+    settled = (length < 1e-9) & (np.hypot(u, v) < 1e-7)
+    x, mu = x[settled], 1 / (a * d - b * c)[settled]
+    first = np.sort(np.unique((x + 1e-6 / np.pi).round(5), axis=0, return_index=True)[1])
+    return x[first], mu[first]
+
+
+def lattice(half_width, count):
+    axes = (np.linspace(-w, w, count) + 1e-3 for w in np.broadcast_to(half_width, 2))
+    return np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
+
+
+def test_a_point_mass_has_its_two_images(isa):
+    y = np.geomspace(1e-6, 1e4, 41)
+    images = rbm.find_images(rbm.PointMasses([0, 0]), y[:, None] * [0.6, 0.8])
+    assert_allclose(images.total_mu, point_lens(y, 0), rtol=1e-9)
+    assert_array_equal(images.kind, ["minimum", "saddle"] * 41)
+    assert_array_equal(images.source_index, np.arange(82) // 2)
+    root = np.sqrt(y**2 + 4)
+    assert_allclose(images.positions[::2] @ [0.6, 0.8], (y + root) / 2, rtol=1e-9)
+    assert_allclose(images.positions[1::2] @ [0.6, 0.8], -2 / (y + root), rtol=1e-9)
+    assert_allclose(images.centroid @ [0.6, 0.8], y * (y**2 + 3) / (y**2 + 2), rtol=1e-8, atol=1e-9)
+    assert images.complete.all()
+
+
+@mpmath.workdps(50)
+def by_polynomial(lens, source):
+    """The total μ from the roots of the lens equation as a complex polynomial (Witt 1990)."""
+    poly = np.polynomial.polynomial
+    spots = [mpmath.mpc(*p) for p in lens.positions]
+    masses, y = [mpmath.mpf(m) for m in lens.masses], mpmath.mpc(*source)
+
+    def product(factors):
+        whole = np.array([mpmath.mpc(1)])
+        for factor in factors:
+            whole = np.convolve(whole, factor)
+        return whole
+
+    def over_all_but_one(factors):
+        return sum(m * product(factors[:k] + factors[k + 1 :]) for k, m in enumerate(masses))
+
+    linear = [np.array([-s, mpmath.mpc(1)]) for s in spots]
+    below, above = product(linear), np.append(over_all_but_one(linear), 0)
+    mirrored = [below * (y - s).conjugate() + above for s in spots]
+    whole = poly.polysub(
+        np.convolve([-y, 1], product(mirrored)), np.convolve(below, over_all_but_one(mirrored))
+    )
+    total = 0
+    for z in mpmath.polyroots(whole[::-1].tolist(), maxsteps=500, extraprec=400):
+        if (
+            abs(z - y - sum(m / (z - s).conjugate() for m, s in zip(masses, spots, strict=True)))
+            < 1e-25
+        ):
+            shear = sum(m / (z - s) ** 2 for m, s in zip(masses, spots, strict=True))
+            total += 1 / abs(1 - abs(shear) ** 2)
+    return float(total)
+
+
+@pytest.mark.parametrize(
+    ("positions", "masses", "centre", "half_width"),
+    [
+        ([[-0.5, 0], [0.5, 0]], [0.6, 0.4], (0, 0), 1),
+        ([[0, 0], [1.2, 0]], [1, 1e-6], (1.2 - 1 / 1.2, 0), 0.003),
+        ([[0, 0], [0.8, 0]], [1, 1e-6], (0.8 - 1 / 0.8, 0), 0.003),
+        ([[0, 0], [1.1, 0.1], [-0.3, 0.8]], [1, 1e-3, 1e-6], (0, 0), 0.05),
+        ([[0, 0], [1, 0.2], [-0.3, 0.8]], [0.5, 0.3, 0.2], (0, 0), 1),
+        (scattered(5, 1.2), [0.3, 0.1, 0.2, 0.25, 0.15], (0, 0), 1),
+    ],
+)
+def test_total_is_vbmicrolensings_or_else_the_polynomials(positions, masses, centre, half_width):
+    lens = rbm.PointMasses(positions, np.divide(masses, np.sum(masses)))
+    sources = centre + scattered(300, half_width)
+    peer = VBMicrolensing.VBMicrolensing()
+    peer.SetMethod(peer.Method.Nopoly)
+    peer.SetLensGeometry(np.c_[lens.positions, lens.masses].ravel().tolist())
+    theirs = np.array([peer.MultiMag0(*y) for y in sources])
+    ours = rbm.find_images(lens, sources).total_mu
+    disputed = np.flatnonzero(np.abs(ours / theirs - 1) > 1e-8)
+    assert len(disputed) < 30
+    theirs[disputed] = [by_polynomial(lens, sources[k]) for k in disputed]
+    assert_allclose(ours, theirs, rtol=1e-8)
+    assert_allclose(rbm.total_magnification(lens, sources, rtol=1e-8), theirs, rtol=1e-8)
+    assert ours[0] == pytest.approx(by_polynomial(lens, sources[0]), rel=1e-10)
+
+
+def test_five_signed_magnifications_sum_to_one_inside_a_binarys_caustic():
+    images = rbm.find_images(BINARY, scattered(2000, 0.6))
+    assert set(images.count) == {3, 5}
+    assert_allclose(np.bincount(images.source_index, images.mu)[images.count == 5], 1, atol=1e-7)
+
+
+def test_rhies_lens_has_fifteen_images():
+    ring = 0.7 * np.exp(2j * np.pi * np.arange(3) / 3)
+    lens = rbm.PointMasses([*np.c_[ring.real, ring.imag], [0, 0]], [0.33, 0.33, 0.33, 0.01])
+    images = rbm.find_images(lens, [1e-4, 2e-4])
+    assert (images.count, images.complete) == (15, True)
+    assert_allclose(rbm.trace(lens, images.positions), [[1e-4, 2e-4]] * 15, atol=1e-13)
+
+
+@pytest.mark.parametrize(("kappa", "gamma"), [(0.3, 0.3), (0.6, 0.7), (1.6, 0.2)])
+@pytest.mark.parametrize("solver", ["direct", "fmm"])
+def test_totals_among_stars_are_those_of_very_many_starts(kappa, gamma, solver):
+    stars = rbm.star_field(0.15, radius=14, seed=2)
+    lens, sources = stars + rbm.Sheet(kappa - 0.15) + rbm.Shear(gamma), scattered(3000, 1)
+    bulk = rbm.total_magnification(lens, sources, rtol=1e-4, solver=solver)
+    rough = rbm.find_images(lens, sources[:3], rtol=1e-2, solver=solver)
+    whole = rbm.find_images(lens, sources[:3], solver=solver)
+    beside = stars.positions[:, None] + np.vstack([lattice(r, 4) for r in (0.01, 0.05, 0.2)])
+    for k in range(3):
+        x, mu = by_newton(lens, sources[k], np.vstack([lattice(22, 50), *beside]))
+        assert whole.count[k] == len(x)
+        assert whole.total_mu[k] == pytest.approx(np.abs(mu).sum(), rel=1e-6)
+        assert bulk[k] == pytest.approx(np.abs(mu).sum(), rel=1e-4)
+        assert rough.total_mu[k] == pytest.approx(np.abs(mu).sum(), rel=1e-2)
+    assert kappa > 1 or (rough.count < whole.count).all()
+    assert rough.complete.all()
+
+
+def softened_ellipse(x):
+    return x * [1, 0.6] / np.sqrt((x**2 * [1, 0.6]).sum(1, keepdims=True) + 0.01)
+
+
+BLOB = 2.5 * np.exp(-((lattice(2, 32) * [1, 1.4]) ** 2).sum(1)).reshape(32, 32)
+PAIR = rbm.PointMasses([[0.4, -0.2], [-1, 0.5]], 0.4)
+LENSES = {
+    "Plummer": rbm.Plummer([[0, 0], [1, 0.3]], 1, 0.3),
+    "SIS": rbm.SIS([[0, 0], [1.5, 0.3]], [1, 0.4]) + rbm.Shear(0.1),
+    "NFW": rbm.NFW([0, 0], 0.6, 1) + rbm.Shear(0.05) + rbm.PointMasses([1, 0], 0.02),
+    "grid": rbm.MassGrid(BLOB, half_width=2),
+    "function": rbm.CustomLens(softened_ellipse),
+    "planes": rbm.MultiPlane([(0.3, BINARY), (0.8, PAIR)], z_source=2, cosmology=Planck18),
+}
+
+
+@pytest.mark.parametrize("name", LENSES)
+def test_every_kind_of_lens_has_the_images_of_many_starts_and_the_mean_of_its_map(name):
+    lens = LENSES[name]
+    images = rbm.find_images(lens, scattered(20_000, 1))
+    assert images.complete.all()
+    assert_allclose(
+        rbm.trace(lens, images.positions), images.sources[images.source_index], atol=1e-6
+    )
+    for k in np.argmin(images.count), np.argmax(images.count):
+        x, mu = by_newton(lens, images.sources[k], lattice(3.5, 70))
+        assert len(x) <= images.count[k]
+        assert images.total_mu[k] == pytest.approx(np.abs(mu).sum(), rel=2e-4)
+    m = rbm.magnification_map(lens, half_width=1, n_pix=100, method="polygons")
+    assert images.total_mu.mean() == pytest.approx(m.mu.mean(), rel=0.03)
+    assert np.median(images.total_mu) == pytest.approx(np.median(m.mu), rel=0.02)
+
+
+def test_a_point_mass_within_a_function_is_found():
+    lens = rbm.CustomLens(lambda x: x / np.maximum((x**2).sum(1, keepdims=True), 1e-300))
+    sources = scattered(50, 2)
+    assert_allclose(rbm.total_magnification(lens, sources), point_lens(*sources.T), rtol=1e-4)
+
+
+def test_a_sheet_above_one_makes_one_maximum():
+    images = rbm.find_images(rbm.Sheet(3), [1, 2])
+    assert (images.kind.tolist(), images.total_mu) == (["maximum"], pytest.approx(0.25))
+    assert_allclose(images.positions, [[-0.5, -1]])
+
+
+@pytest.mark.parametrize(
+    ("lens", "source"),
+    [
+        (ONE, [0, 0]),
+        (rbm.SIS([1, 1], 2), [1, 1]),
+        (ONE + rbm.Shear(0.36), [0, 0.9]),
+    ],
+)
+def test_a_source_on_a_caustic_is_infinitely_magnified_and_spoils_no_other(lens, source):
+    with pytest.warns(rbm.AccuracyWarning, match="1 of 2 sources are on a caustic"):
+        images = rbm.find_images(lens, [source, [5, 6]])
+    assert (images.total_mu[0], images.complete.tolist()) == (np.inf, [False, True])
+    assert images.total_mu[1] == pytest.approx(rbm.total_magnification(lens, [5, 6], rtol=0))
+
+
+def test_a_pair_at_a_fold_follows_the_inverse_square_root():
+    low, high = 0.0, 1.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if rbm.find_images(BINARY, [0.1, middle]).count == 5 else (low, middle)
+        )
+    depth = np.array([1e-7, 1e-9])
+    total = rbm.total_magnification(BINARY, np.c_[[0.1, 0.1], low - depth])
+    assert total[1] / total[0] == pytest.approx(10, rel=5e-3)
+
+
+@given(st.integers(1, 6), st.integers(0, 999), st.floats(-20, 20), st.floats(0, 0.9))
+def test_index_theorem_holds_in_any_unit_and_with_any_threads(count, seed, power, gamma):
+    unit = 10.0**power
+    lens = rbm.PointMasses(scattered(count, 1.5, seed) * unit, unit**2) + rbm.Shear(gamma)
+    sources = scattered(600, 2, seed + 1).reshape(3, 200, 2) * unit
+    one, three = (rbm.find_images(lens, sources, threads=n) for n in (1, 3))
+    assert_array_equal(one.mu, three.mu)
+    assert one.centroid.shape == (3, 200, 2)
+    assert_array_equal(np.bincount(one.source_index, np.sign(one.mu)), 1 - count)
+
+
+def test_no_sources_give_no_images():
+    assert rbm.find_images(ONE, []).count.shape == rbm.total_magnification(ONE, []).shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("lens", "options", "message"),
+    [
+        (ONE, {"sources": [np.nan, 0]}, "sources"),
+        (ONE, {"rtol": 0.5}, "rtol"),
+        (rbm.PointMasses([0, 0], r_lens=2), {}, "r_lens"),
+        (ONE + rbm.Sheet(0.5) + rbm.Shear(0.5), {}, "singular"),
+    ],
+)
+def test_bad_input_is_named(lens, options, message):
+    with pytest.raises(ValueError, match=message):
+        rbm.find_images(lens, **{"sources": [1, 0]} | options)
+
+
+def test_results_are_saved_and_pickled_whole(tmp_path):
+    images, curves = (
+        rbm.find_images(BINARY, [[0, 0], [3, 0]]),
+        rbm.critical_curves(BINARY, half_width=1),
+    )
+    for result, names in [(images, "positions mu kind centroid complete"), (curves, "caustics")]:
+        result.save(tmp_path / "r.h5")
+        for again in rbm.load(tmp_path / "r.h5"), pickle.loads(pickle.dumps(result)):
+            assert (again.lens, again.summary()) == (BINARY, result.summary())
+            for name in names.split():
+                assert_array_equal(getattr(again, name), getattr(result, name))
+
+
+def test_stored_samples_open():
+    images, curves = (rbm.load(SAMPLES / f"{name}-v1.h5") for name in ("images", "curves"))
+    assert_allclose(images.mu, [16 / 15, -1 / 15])
+    assert_allclose(np.hypot(*curves.critical[0].T), 1, rtol=1e-6)
