@@ -1,4 +1,4 @@
-"""One field by bundles, rays and polygons: where does the bundles' missing flux start to matter?"""
+"""One field by bundles, rays, polygons and all images: where does the missing flux matter?"""
 
 from pathlib import Path
 
@@ -13,9 +13,7 @@ results = {
     "bundles": rbm.bundle_mph(lens, half_width=10.4, n_bundles=1e7, bins=edges, seed=1),
     "rays": rbm.magnification_map(lens, half_width=10).mph(edges),
     "polygons": rbm.magnification_map(lens, half_width=10, method="polygons").mph(edges),
-    "polygons, 3000²": rbm.magnification_map(
-        lens, half_width=10, n_pix=3000, method="polygons"
-    ).mph(edges),
+    "all images": rbm.source_mph(lens, half_width=10, n_sources=2e6, bins=edges, seed=1),
 }
 
 figure, (peak, tail) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
