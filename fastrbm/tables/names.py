@@ -68,7 +68,7 @@ def hint_of(name: str) -> str | None:
 def known_unit(text: str) -> str | None:
     """One spelling of a unit of position or mass, perhaps squared or logarithmic."""
     text = re.sub(r"[\s_^*{}$\\]|^in\s", "", text.strip().lower().strip("[]()"))
-    if re.match(r"log|lg|ln\b|dex", text):
+    if re.match(r"log|lg|ln\b|dex|mag$", text):
         return "log"
     stem = re.sub(r"[2²]$", "", text)
     unit = next((unit for unit, form in _UNITS.items() if re.fullmatch(form, stem)), None)
@@ -82,7 +82,7 @@ def unit_in(name: str) -> str | None:
 
 
 def _stem_and_unit(name: str) -> tuple[str, str | None]:
-    found = re.fullmatch(r"(.+?)(?:[_/ ]+|[_ ]in[_ ])([^_ ]{2,})", name)
+    found = re.fullmatch(r"(.+?)(?:[_/ ]+|[_ ]in[_ ])((?<=/).{2,}|[^_ ]{2,})", name)
     return (found[1], unit) if found and (unit := known_unit(found[2])) else (name, None)
 
 

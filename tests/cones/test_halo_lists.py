@@ -92,6 +92,7 @@ def test_radii_are_in_kpc_positions_in_mpc_and_subhalos_within_hosts(text, saved
         (ROCKSTAR[:-5], "line 7: .* cut off"),
         (ROCKSTAR[:-9], "line 7: .* cut off"),
         (ROCKSTAR.replace("69.9 14", "69.9"), "line 6: .* 10 cells, not 11"),
+        (ROCKSTAR + ROCKSTAR.replace("0.800000", "0.5"), "several scale factors"),
         (HLIST[:-10], "line 8: .* cut off"),
         (HLIST.replace("0.80000 9", "0.70000 9"), "several scale factors"),
         (HLIST.replace("0.80000 7", "1\n#tree 7\n0.80000 7"), "merger trees"),
@@ -109,6 +110,11 @@ def test_a_last_row_with_no_end_passes_only_if_it_shows_that_it_is_whole():
     assert len(read(ROCKSTAR[:-1]).masses) == len(read(PARENTS[:-1]).masses) == 2
     with pytest.warns(rbm.AccuracyWarning, match="may be cut off"):
         read(HLIST[:-1])
+
+
+def test_a_halo_with_no_fitted_profile_gets_the_usual_concentration():
+    with pytest.warns(rbm.AccuracyWarning, match="1 halos .* have Rs = 0"):
+        assert_allclose(read(ROCKSTAR.replace("350 70", "350 0")).r_s, [0.2, 0.1])
 
 
 def test_a_run_may_end_just_past_the_present():
@@ -132,7 +138,7 @@ def test_w_comes_from_the_call_or_from_rockstars_settings(command):
     assert "w0=-0.8" in command(line)[1]
     with pytest.raises(ValueError, match="another cosmology"):
         read(ROCKSTAR, cosmology=FlatwCDM(70, 0.25, w0=-0.8))
-    Path("rockstar.cfg").write_text("h0 = 0.7\nOl = 0.7\nOm = 0.3\nW0 = -0.8\nWA = 0\n")
+    Path("rockstar.cfg").write_text("h0 = 0.7\nW0 = -0.8\n")
     assert read(ROCKSTAR).cosmology.efunc(1) == pytest.approx(true.efunc(1))
     with pytest.raises(ValueError, match="another cosmology"):
         rbm.LightCone("out_0.list", z_source=0.1, cosmology=FlatLambdaCDM(70, 0.3))

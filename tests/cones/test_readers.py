@@ -480,3 +480,16 @@ def test_binary_needs_its_units_and_all_its_parts_on_the_command_line(command):
 def test_source_far_beyond_the_last_snapshot_gives_a_warning():
     with pytest.warns(UserWarning, match="far beyond the last snapshot"):
         rbm.LightCone(write_gadget4("s.hdf5", POSITIONS), z_source=1, n_grid=8)
+
+
+def test_a_snapshot_that_is_open_already_is_read():
+    with h5py.File(path := write_gadget4("s.hdf5", POSITIONS)):
+        assert rbm.read_snapshots(path)[0].n_particles == len(POSITIONS)
+
+
+def test_masses_that_were_only_half_written_are_refused():
+    with h5py.File(path := write_gadget4("s.hdf5", POSITIONS), "r+") as file:
+        masses = np.full(len(POSITIONS), file["Header"].attrs["MassTable"][1])
+        file["PartType1/Masses"] = masses * (np.arange(len(masses)) < 0.8 * len(masses))
+    with pytest.raises(ValueError, match="masses of PartType1 turn to a run of zeros"):
+        rbm.LightCone(path, z_source=0.1, n_grid=8)

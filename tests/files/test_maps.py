@@ -127,7 +127,7 @@ def test_ipm_lengths_are_in_the_unit_of_theta_star_and_gerlumph_in_einstein_radi
         ("mapmeta.dat", lambda b: b.replace(b"8\n8", b"8\n-8"), "width of -8"),
         (IPM_BIN, lambda b: b[:-4], "truncated or padded: it has 196 bytes, not 104 or 200"),
         (IPM_BIN, lambda b: b[:50], "truncated: "),
-        (IPM_BIN, lambda b: b[:104], "half of a float64 map"),
+        (IPM_BIN, lambda b: b[:104], "half a float64 map"),
         (IPM_BIN, lambda b: b + b"\0", "is padded"),
         (IPM_BIN, lambda b: b[:3], "two sizes"),
         (IPM_BIN, lambda b: b[:8] + np.arange(24, dtype="<i4").tobytes(), "holds integers"),

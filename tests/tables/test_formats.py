@@ -128,3 +128,9 @@ def test_refusal_names_the_format_and_prints_no_binary(read, content, message):
     with pytest.raises(ValueError, match=message) as caught:
         read(content)
     assert str(caught.value).isprintable()
+
+
+def test_cells_that_touch_in_every_row_are_told_apart(read):
+    heavy = rbm.PointMasses(LENSES.positions, 10)
+    assert read("".join(f"{x:10.4f}{y:10.4f}{10:5.2f}\n" for x, y in LENSES.positions)) == heavy
+    assert read("0.15000E+01-.20000E+010.30000E+01\n0.40000E+010.52500E+010.50000E+00") == LENSES

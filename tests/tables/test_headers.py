@@ -141,3 +141,58 @@ def test_joined_tables_must_have_one_order(read):
     assert len(read(f"# x y m\n{ROWS}" * 2)) == 4
     with pytest.raises(ValueError, match="line 4: this header has another order"):
         read(f"# x y m\n{ROWS}# m x y\n{ROWS}")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# Columns (mass x y):",
+        "# lenses [m x y]",
+        "# mass (x,y)",
+        "# mass, position",
+        "# columns are mass, RA and Dec",
+        "# m: mass of the lens\n# x, y: position of the lens",
+        "# col 1: mass\n# cols 2,3: position",
+        "# m = column 1\n# x = column 2\n# y = column 3",
+        "# TTYPE1 = m\n# TTYPE2 = x\n# TTYPE3 = y",
+        "# m x y\n# dimensionless: x, y, m",
+        "# x y log M",
+        "# x y log10 mass",
+        "x y m\npix pix mag",
+    ],
+)
+def test_comment_that_rules_out_the_usual_reading_is_refused(read, header):
+    with pytest.raises(ValueError, match=r"line [12]: .*(order|log)"):
+        read(f"{header}\n1 2 3\n4 5 6")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# N kappa gamma\n# 4 0.4 0.4",
+        "# x y m\n# all in RE",
+        "# x: abscissa\n# y: ordinate\n# m: lens mass",
+        "# Salpeter mass function",
+        "# Mass function: Salpeter\n# x and y in Einstein radii",
+        "# Author: J. Smith",
+        "# Q2237 image A",
+        "# kappa=0.4 gamma=0.4 s=0",
+        "x/R_E y/R_E m",
+        "x y m\n- - -",
+    ],
+)
+def test_ordinary_comments_are_passed_over_in_silence(read, header):
+    assert read(f"{header}\n{ROWS}") == LENSES
+
+
+def test_row_numbers_of_r_and_pandas_are_no_coordinates(read):
+    frame, rows = pd.DataFrame(TABLE, columns=["x", "y", "m"]), '"1" 1.5 -2 3\n"2" 4 5.25 0.5'
+    texts = [
+        frame.to_string(),
+        frame.to_csv(sep=" "),
+        f'"x" "y" "m"\n{rows}',
+        f'"V1" "V2" "V3"\n{rows}',
+    ]
+    for text in [*texts, f'"" "V1" "V2" "V3"\n{rows}'.replace(" ", ",")]:
+        assert read(text) == LENSES
+    assert read('"V1" "V2"\n"1" 1.5 -2\n"2" 4 5.25') == rbm.PointMasses(LENSES.positions)

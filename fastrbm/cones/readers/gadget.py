@@ -98,12 +98,24 @@ def _opened(path: Path) -> Iterator[Any]:
             if order and not is_hdf5:
                 yield groups_of(raw, order)
                 return
-            with h5py.File(path, "r", locking=False) as file:
+            with _hdf5(path) as file:
                 if "Header" not in file or "NumPart_ThisFile" not in file["Header"].attrs:
                     raise ValueError("it is not a snapshot, having no Header with NumPart_ThisFile")
                 yield file
         except (OSError, KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from error
+
+
+def _hdf5(path: Path) -> Any:
+    """Cluster file systems refuse locks, but a file that is open already must be locked alike."""
+    import h5py
+
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+        return h5py.File(path, "r")
 
 
 def _parts_of(path: Path) -> tuple[Path, list[Path]]:
@@ -154,6 +166,8 @@ class SnapshotFiles(Snapshot):
                 counts.append(np.array(header["NumPart_ThisFile"], np.int64))
                 if len(counts) == len(parts):
                     total = _stated_total(header, found := np.sum(counts, axis=0))
+                    if conventions.is_swift(file):  # It counts neutrinos that it does not write.
+                        total[6:] *= found[6:] > 0
                 if (kinds := list(kinds_of(file))) and not hasattr(self, "_side"):
                     self._describe(file, kinds[0].coordinates, cosmology, length_unit, mass_unit)
                 resolved |= {k.index for k in kinds if k.index in resolved or k.sets_resolution}

@@ -92,6 +92,8 @@ class HaloList:
         for body in chain([self._text[self._offset :]], self._blocks):
             if not body.endswith("\n"):
                 self._check_end(body, first, layout)
+            if "#" in body:
+                self._require_one_time(body)
             table = read_clean(body, layout, None) if decimal == "." else None
             if table is None or not np.isfinite(table).all():
                 table = read_carefully(body, layout, wanted, decimal, grouped=False)[:, 1:]
@@ -110,6 +112,11 @@ class HaloList:
         if len(names) != width and not self._numbered:
             warn(f"{self._path}: {counts}, so they are matched from the left; mend the header")
         return names
+
+    def _require_one_time(self, body: str) -> None:
+        for value in re.findall(_FACTS["a"] + _NUMBER, body, re.MULTILINE | re.IGNORECASE):
+            if float(value.replace(",", ".")) != self.fact("a"):
+                raise TableError("it joins lists of several scale factors; give each by itself")
 
     def _check_end(self, body: str, first: list[str], layout: Layout) -> None:
         """These programs end every row, so a last one with no end may have lost some digits."""

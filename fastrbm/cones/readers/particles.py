@@ -41,6 +41,13 @@ class Kind:
 
     def masses_of(self, some: slice) -> Floats:
         each = np.asarray(self.masses[some] if np.ndim(self.masses) else self.masses, float)
+        # Tracers have no mass at all, and a few emptied cells may have none.
+        zeros = np.flatnonzero(each == 0)
+        if (zeros[32:] - zeros[:-32] == 32).any() and np.any(self.masses[_FIRST]):
+            raise ValueError(
+                f"the masses of PartType{self.index} turn to a run of zeros; "
+                "the run or the copy that made them did not finish"
+            )
         return (each if self.weights is None else each * self.weights[some]) / self.fraction
 
     @property

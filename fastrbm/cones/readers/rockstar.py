@@ -14,6 +14,7 @@ from fastrbm.cones.boxes import Halos, plain, require_cosmology
 from fastrbm.cones.readers.conventions import lambda_cdm
 from fastrbm.cones.readers.halo_lists import HaloList
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.core.memory import require_memory
 from fastrbm.planes.distances import checked_cosmology
@@ -90,6 +91,7 @@ def _read(path: Path, min_mass: float) -> Halos:
     table[:, 4:] /= 1000 * h
     if "pid" not in text.names:
         table = table[_hosts(table[:, :3], table[:, 3], table[:, 4], side / h)]
+    _mend_scale_radii(table, path)
     w = _dark_energy_beside(path, matter, h)
     cosmology = lambda_cdm(100 * h, matter, dark_energy, *w or ())
     try:
@@ -136,13 +138,28 @@ def _require_whole_box(header: str, side: float) -> None:
 
 def _dark_energy_beside(path: Path, matter: float, h: float) -> tuple[float, float] | None:
     """w₀ and wₐ from the settings that Rockstar leaves with its lists, if they are this run's."""
+    beside, defaults = path.with_name("rockstar.cfg"), {"Om": matter, "h0": h, "W0": -1, "WA": 0}
     try:
-        text = path.with_name("rockstar.cfg").read_text(errors="replace")
-        settings = dict(re.findall(r"^(\w+) *= *(\S+)", text, re.MULTILINE))
-        own_matter, own_h, w0, wa = (float(settings[name]) for name in ("Om", "h0", "W0", "WA"))
-    except (OSError, KeyError, ValueError):
+        given = dict(re.findall(r'^ *(\w+) *= *"?([^\s"#]+)', beside.read_text("latin-1"), re.M))
+        *own, w0, wa = (float(given.get(name, value)) for name, value in defaults.items())
+    except (OSError, ValueError):
         return None
-    return (w0, wa) if np.allclose([own_matter, own_h], [matter, h], rtol=0, atol=1e-5) else None
+    if np.allclose(own, [matter, h], rtol=0, atol=1e-5):
+        return (w0, wa) if {"W0", "WA"} & set(given) else None
+    if (w0, wa) != (-1, 0):
+        warn(f"{beside} has another Om or h0 than {path}, so its w is not used; give cosmology=")
+    return None
+
+
+def _mend_scale_radii(table: Floats, path: Path) -> None:
+    """Rockstar writes 0 where it could fit no profile."""
+    if (unfitted := table[:, 5] == 0).any() and not unfitted.all():
+        concentration = np.median(table[~unfitted, 4] / table[~unfitted, 5])
+        table[unfitted, 5] = table[unfitted, 4] / concentration
+        warn(
+            f"{unfitted.sum():,} halos of {path} have Rs = 0, and are given the others' median "
+            f"concentration of {concentration:.3g}; a min_mass may leave them out"
+        )
 
 
 def _hosts(positions: Floats, masses: Floats, radii: Floats, side: float) -> NDArray[np.bool_]:

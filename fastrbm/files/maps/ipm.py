@@ -62,7 +62,7 @@ def _pixels(path: Path) -> Floats:
     mu = np.fromfile(path, f"<f{(size - 8) // (rows * columns)}", offset=8)
     # Halves of doubles, read as floats, have any sign and size. Small integers read as denormals.
     if mu.itemsize == 4 and not (mu.min() > -1 and mu.max() < 1e15):
-        raise ValueError("its values are not magnifications; it may be half of a float64 map")
+        raise ValueError("its values are not magnifications; it has NaN, or is half a float64 map")
     if 0 < mu.max() < 1e-37:
         raise ValueError("it holds integers, such as counts of caustics, and not magnifications")
     return mu.reshape(rows, columns)[::-1]

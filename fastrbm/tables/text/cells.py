@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 DELIMITERS = (";", "\t", "|", ",", None)  # None is any white space
 
@@ -17,6 +18,12 @@ FAILED_CELL = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!|#{3,}[,;\t
 _COMMENT = re.compile(r"""[\s"]*(#+|%+|!+|//|;+(?=\s*[A-Za-z][^;]*$))""")
 _EMPTY_ROW = re.compile(r"""[\s,;|"]*|(?=.*(---|===))[-=+|: \t]*""")  # or a ruled line
 _TOUCHING = re.compile(r"[-+\d.eEdD ]*\.\d+([eEdD][+-]\d+)?[+-]?\d*\.\d[-+\d.eEdD ]*")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    is_comment: bool
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str, int]]:

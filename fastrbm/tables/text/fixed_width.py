@@ -7,6 +7,7 @@ import numpy as np
 from fastrbm.tables.text import cells
 
 _BEFORE_SIGN = re.compile(r"(\.\d+(?:[eEdD][+-]\d+)?)(?=[+-]\d*\.\d)")
+_AFTER_EXPONENT = re.compile(r"([eEdD][+-]\d\d)(?=\d?\.\d)")
 _ROW = re.compile(r"^[-+\d. ]*\d[-+\d.eEdD ]*$", re.MULTILINE)
 
 
@@ -17,10 +18,20 @@ def with_cells_apart(text: str) -> str | None:
     if not any(map(cells.has_touching, rows)):
         return None
     parted = _by_columns(rows) or [_BEFORE_SIGN.sub(r"\1 ", row) for row in rows]
+    parted = [_after_y(_AFTER_EXPONENT.sub(r"\1 ", row)) for row in parted]
     if parted == rows:
         return None
     each = iter(parted)
     return _ROW.sub(lambda _: next(each), text)
+
+
+def _after_y(row: str) -> str:
+    """Where the mass fills its cell in every row, y is taken to have as many decimals as x."""
+    found = re.match(r" *[-+]?\d*\.(\d+) +[-+]?\d*\.(\d+)\.\d", row)
+    if not found or len(found[2]) <= len(found[1]):
+        return row
+    end = found.start(2) + len(found[1])
+    return f"{row[:end]} {row[end:]}"
 
 
 def _by_columns(rows: list[str]) -> list[str] | None:

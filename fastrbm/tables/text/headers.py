@@ -3,18 +3,18 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, islice, zip_longest
-from typing import NamedTuple
+from itertools import islice, zip_longest
 
 from fastrbm.core.accuracy import warn
 from fastrbm.tables.columns import WAY_OUT, Choice, TableError, is_header, pick
-from fastrbm.tables.names import BRACKETS, MASS_UNITS, ROLES, axis_of, hint_of, known_unit, role_of
+from fastrbm.tables.names import BRACKETS, MASS_UNITS, ROLES, hint_of, known_unit, role_of
 from fastrbm.tables.text import cells
+from fastrbm.tables.text.cells import Line
+from fastrbm.tables.text.prose import PROSE, other_order_in_words
 
-_PROSE = {"and", "are", "for", "in", "is", "of", "the", "then", "to", "with"}
 _TITLES = re.compile(
     r"my|stars|lenses|field|table|data|catalog(ue)?|list|run|test|file|cluster|sample|model|seed"
-    r"|by|from|at|on|(simulat|generat|creat)\w+|made|random|positions|version|[\W\d]+",
+    r"|by|from|at|on|(simulat|generat|creat)\w+|made|random|positions|version|image|[\W\d]+",
     re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"\W*(?:col(?:umn)?\W*)?(\d+)[\s:=.)\]-]+([^\W\d].*)", re.IGNORECASE)
@@ -22,18 +22,12 @@ _AUTOMATIC = re.compile(r"(col(umn)?|var|field|[cfv])[ _]?\d+", re.IGNORECASE)
 _TYPE = re.compile(r"(float|u?int|str|bytes)\d*|double|real|long|char|object|bool|\d*[NS]")
 
 
-class Line(NamedTuple):
-    number: int
-    text: str
-    is_comment: bool
-
-
 @dataclass(frozen=True)
 class Header:
     line: int
     names: list[str]
 
-    def with_units(self, line: str) -> "Header | None":
+    def with_units(self, line: str, is_comment: bool) -> "Header | None":
         """If `line` is a row of units or types, the header with those units in its names."""
         for delimiter in cells.DELIMITERS:
             row = cells.split(line, delimiter)
@@ -42,7 +36,8 @@ class Header:
                 continue
             if all(map(_TYPE.fullmatch, filled)):
                 return self
-            if any(map(known_unit, filled)) or all(map(BRACKETS.fullmatch, filled)):
+            stated = [bool(known_unit(cell) or BRACKETS.fullmatch(cell)) for cell in filled]
+            if (all if is_comment else any)(stated):
                 units = [known_unit(cell) for cell in row]
                 if delimiter is None and len(row) < len(self.names):
                     units = self._by_kind(list(filter(None, units)))
@@ -73,14 +68,15 @@ def ways_to_name(line: str) -> Iterator[list[str]]:
 
 def are_automatic(names: Sequence[str]) -> bool:
     """Names such as col0 or V1, which a program gives to columns that have none."""
-    return len(names) > 1 and all(map(_AUTOMATIC.fullmatch, names))
+    return len(names) > 1 and all(map(_AUTOMATIC.fullmatch, names[not names[0] :]))
 
 
 def names_in(text: str) -> Iterator[list[str]]:
     """The ways to read a line as names; a comment may lead up to them, as in "Columns: x y"."""
     for part in dict.fromkeys([re.split("[:=]", text)[-1], text]):
         for names in ways_to_name(re.sub(r"^[\[({]([^\])]*)[\])}]$", r"\1", part.strip())):
-            if not (_PROSE | {"="}) & {name.lower() for name in names}:
+            is_prose = (PROSE | {"="}) & {name.lower() for name in names}
+            if not is_prose and not any(name.endswith(":") for name in names):
                 yield names
 
 
@@ -103,12 +99,24 @@ def _name_within(description: str) -> str:
 
 
 def commented_header(above: Sequence[Line], width: int, choice: Choice) -> Header | None:
-    for line, names in _candidates(above):
-        if line.is_comment and len(names) == width and is_header(names, choice):
-            header = Header(line.number, names)
-            below = next((other.text for other in above if other.number > line.number), "")
-            return header if _NUMBERED.fullmatch(below) else header.with_units(below) or header
-    return None
+    found = [
+        Header(line.number, names)
+        for line, names in _candidates(above)
+        if line.is_comment and len(names) == width and is_header(names, choice)
+    ]
+    if not found:
+        return None
+    header, order = found[0], list(map(hint_of, found[0].names))
+    for other in found if choice is None else ():
+        if list(map(hint_of, other.names)) != order:
+            fault = f"it gives the columns in another order than line {header.line}"
+            raise TableError(f"{fault}; delete one, or {WAY_OUT}", other.line)
+    below = _line_after(header.line, above)
+    return header if _NUMBERED.fullmatch(below) else header.with_units(below, True) or header
+
+
+def _line_after(number: int, above: Sequence[Line]) -> str:
+    return next((other.text for other in above if other.number > number), "")
 
 
 def header_in_usual_order(above: Sequence[Line], width: int, choice: Choice) -> Header | None:
@@ -124,16 +132,17 @@ def header_in_usual_order(above: Sequence[Line], width: int, choice: Choice) -> 
                 fault = f"the header has {len(names)} names, but the first row has {width} cells"
                 raise TableError(f"{fault}; mend one of them, or {WAY_OUT}", line.number)
             continue
-        is_title = not {"x", "y"} & set(hints) and _reads_as_title(names)
-        is_plain = not line.is_comment and line is above[-1] and not are_automatic(names)
-        if is_plain or _out_of_order(roles if is_title else hints):
+        is_plain = not line.is_comment and line is above[-1]
+        if not is_plain and not {"x", "y"} & set(hints) and _is_title(line, names, above):
+            continue
+        if is_plain or (_out_of_order(hints) and set(hints) - {None, "other"}):
             pick(names, width, choice, line.number)
             raise TableError(f"{_shown(names)} are not x, y and mass; {WAY_OUT}", line.number)
-        if all(hints):
+        if all(hints) and not _out_of_order(hints):
             found = found or Header(line.number, names)
-        elif not (is_title or are_automatic(names)) and (any(hints) or line is above[-1]):
+        elif not are_automatic(names) and (any(hints) or line is above[-1]):
             doubt = doubt or f"line {line.number} names the columns {_shown(names)}"
-    if found is None and (doubt := _other_order_in_words(above, width) or doubt):
+    if found is None and (doubt := other_order_in_words(above, width) or doubt):
         usual = " and ".join(["x, y", "mass"] if width == 3 else "xy")
         warn(f"{doubt}, but they are read as {usual}; to confirm or change that, {WAY_OUT}")
     return found
@@ -147,36 +156,25 @@ def _out_of_order(hints: Sequence[str | None]) -> bool:
     return any(hint not in (None, role) for hint, role in zip(hints, ROLES, strict=False))
 
 
-def _reads_as_title(words: Sequence[str]) -> bool:
+def _is_title(line: Line, words: Sequence[str], above: Sequence[Line]) -> bool:
+    """Or the names of some settings, whose values are on the next line."""
     sentence = re.fullmatch(r"[A-Z][a-z]{2,}( [a-z]{3,})+\.?", " ".join(words))
-    return bool(sentence) or any(map(_TITLES.fullmatch, words))
+    values = _line_after(line.number, above).split()
+    are_settings = bool(values) and all(map(cells.looks_numeric, values))
+    odd = (_TITLES.fullmatch(word) or re.search("[=.]", BRACKETS.sub("", word)) for word in words)
+    return bool(sentence) or are_settings or any(odd)
 
 
-def _other_order_in_words(above: Sequence[Line], width: int) -> str | None:
-    """Finds x, y and the mass in another order, within a sentence or down a list.
-
-    If there is little else, that is a header and is refused. Otherwise it is a doubt.
-    """
-    passages = [(line, re.findall(r"\w+", BRACKETS.sub("", line.text))) for line in above]
-    items = [(line, words[0]) for line, words in passages if words and "=" not in line.text]
-    for listed, group in groupby(items, lambda item: bool(hint_of(item[1]))):
-        if listed and len(run := list(group)) == width:
-            passages.append((run[0][0], [word for _, word in run]))
-    for line, words in passages:
-        order = [role for role in dict.fromkeys(map(_role_in_prose, words)) if role]
-        if {"x", "y"} <= set(order) and order != list(ROLES[: len(order)]):
-            doubt = f"speaks of the columns in the order {_shown(order)}"
-            filler = _PROSE | {"column", "columns", "position", "positions", "coordinate"}
-            if sum(word.lower() not in filler for word in words) <= width + 2:
-                raise TableError(f"it {doubt}; {WAY_OUT}", line.number)
-            return f"line {line.number} {doubt}"
-    return None
-
-
-def _role_in_prose(word: str) -> str | None:
-    """Plain words such as "north" suggest an axis only in a row of names."""
-    hint = hint_of(word)
-    return hint if hint == "mass" or (hint in ROLES and "_" in word) else axis_of(word)
+def starts_with_index(header: str, n_names: int, rows: str) -> bool:
+    """Whether each row has one cell more than the header, its number, as from R or pandas."""
+    lines = [text for _, text, _ in islice(cells.lines_of(rows), 50)]
+    for delimiter in cells.DELIMITERS:
+        split = [cells.split(text, delimiter) for text in lines]
+        if split and all(len(row) == n_names + 1 for row in split):
+            counts_up = all(row[0] == str(k) for k, row in enumerate(split))
+            quoted = all(re.match(r'"[^"]*"[^"]*\d', text) for text in lines)
+            return quoted or (counts_up and header[:1].isspace())
+    return False
 
 
 def is_row_of_positions(line: Line, below: str) -> bool:

@@ -1,12 +1,13 @@
 """Finds where a text table's rows start, how they are split, and what the columns are called."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fastrbm.tables.columns import WAY_OUT, Choice, TableError, by_position, is_header, pick
 from fastrbm.tables.names import ROLES, hint_of
 from fastrbm.tables.text import cells, headers
-from fastrbm.tables.text.headers import Header, Line, ways_to_name
+from fastrbm.tables.text.cells import Line
+from fastrbm.tables.text.headers import Header, ways_to_name
 
 _MOST_TITLE_LINES = 200
 
@@ -29,10 +30,13 @@ def find_layout(text: str, choice: Choice) -> Layout:
     header_text, index = "", 0
     for number, line, offset in cells.lines_of(text):
         comment, row = cells.comment_in(line), cells.without_comment(line)
+        end = text.rfind("\n", 0, offset + 10**5) if len(text) > offset + 10**5 else len(text)
         if header is not None:
-            if with_units := header.with_units(row if comment is None else comment):
+            if with_units := header.with_units(comment or row, comment is not None):
                 header = with_units
-            elif comment is None and not re.fullmatch(r"[\s,;|]*(-{2,}[\s,;|]*)+", row):
+            elif comment is None and not re.fullmatch(r"[\s,;|]*(-+[\s,;|]*)+", row):
+                if headers.starts_with_index(header_text, len(header.names), text[offset:end]):
+                    header = replace(header, names=["", *header.names])
                 width = len(header.names)
                 delimiter = delimiter_for(row, header_text, width)
                 picked = pick(header.names, width, choice, header.line)
@@ -42,9 +46,10 @@ def find_layout(text: str, choice: Choice) -> Layout:
         elif names := _plain_header(row, choice):
             _require_titles(above, len(names), strict=False)
             header, header_text = Header(number, names), row
-        elif headers.is_row_of_positions(
-            Line(number, row, False), text[offset + len(line) : offset + 10**5]
-        ):
+        elif names := next(filter(headers.are_automatic, ways_to_name(row)), None):
+            rows = text[offset + len(line) : end]
+            index = int(not names[0] or headers.starts_with_index(row, len(names), rows))
+        elif headers.is_row_of_positions(Line(number, row, False), text[offset + len(line) : end]):
             index = int(not row.lstrip(' "')[:1].isdigit())
         elif layout := _first_row(Line(number, row, False), offset, above, choice, index):
             return layout
