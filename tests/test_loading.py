@@ -43,7 +43,7 @@ def test_pickled_results_are_those_of_the_same_calls_today():
     other = rbm.bundle_mph(TWO, half_width=5, n_bundles=500, bins=9, seed=2)
     assert (old["histogram"] + other).n_traced == 1500
     m = rbm.magnification_map(TWO, half_width=2, n_pix=8, method="polygons", parities=True)
-    assert_allclose(old["map"].mu_negative, m.mu_negative, rtol=0.02)
+    assert_allclose(old["map"].mu_negative, m.mu_negative, rtol=0.02, atol=1e-3)  # its error
     assert old["map histogram"].mean == pytest.approx(old["map"].mu.mean())
     b = rbm.trace_bundles(TWO + rbm.Sheet(-0.1), X, shapes=True)
     assert_allclose(old["bundles"].relative_to("empty"), b.relative_to("empty"))

@@ -4,14 +4,15 @@
 
 #include "types/canvas.h"
 #include "types/counter.h"
+#include "types/mesh.h"
 #include "types/rays.h"
 
 /* clang-format off */
 #define RBM_MAP_KERNELS(X) \
-    /* raster.h */ \
-    X(void, measure_fans, (const rbm_fan *, int64_t count, rbm_fan_shape *)) \
-    X(void, draw_fans, (const rbm_fan *, const rbm_fan_shape *, const int32_t *chosen, \
-                        int64_t count, double flux, const rbm_canvas *)) \
+    /* meshes.h */ \
+    X(void, fit_mesh, (rbm_mesh *, const rbm_mesh_limits *)) \
+    /* outlines.h */ \
+    X(void, draw_mesh, (rbm_mesh *, const rbm_canvas *)) \
     /* shooting.h */ \
     X(void, lay_patches, (const double *, const double *, double x, double y, const rbm_rays *)) \
     X(void, collect, (const rbm_rays *, rbm_counter *))

@@ -18,7 +18,9 @@
 #include "kernels/bundles/sampling.h"
 #include "kernels/bundles/tally.h"
 #include "kernels/cones/cloud_in_cell.h"
-#include "kernels/maps/raster.h"
+#include "kernels/maps/meshes.h"
+#include "kernels/maps/edges.h"
+#include "kernels/maps/outlines.h"
 #include "kernels/maps/shooting.h"
 
 #define KERNEL_ENTRY(result, name, parameters) name,

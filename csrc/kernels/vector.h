@@ -96,6 +96,9 @@ INLINE cvec c_all(double re, double im) { return (cvec){v_all(re), v_all(im)}; }
 INLINE cvec c_where(vmask m, cvec a) {
     return (cvec){v_select(m, a.re, v_all(0)), v_select(m, a.im, v_all(0))};
 }
+INLINE cvec c_select(vmask m, cvec a, cvec b) {
+    return (cvec){v_select(m, a.re, b.re), v_select(m, a.im, b.im)};
+}
 INLINE cvec c_conj(cvec a) { return (cvec){a.re, -a.im}; }
 INLINE cvec c_add(cvec a, cvec b) { return (cvec){a.re + b.re, a.im + b.im}; }
 INLINE cvec c_sub(cvec a, cvec b) { return (cvec){a.re - b.re, a.im - b.im}; }

@@ -2,7 +2,7 @@
 #ifndef RBM_MAP_H
 #define RBM_MAP_H
 
-#include "team.h"
+#include "maps/canvases.h"
 
 /* No tile is smaller than this. */
 enum { RBM_TILE_SIDE = 32, RBM_TILE = RBM_TILE_SIDE * RBM_TILE_SIDE };
@@ -28,11 +28,20 @@ void rbm_lattice_locate(const rbm_lattice *lattice, int64_t index, int64_t *tile
 rbm_status rbm_shoot(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
                      const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team);
 
-/* Adds the cells `first` to `end` of an upright lattice, both multiples of RBM_TILE, to `sums`.
- * That holds canvases (types/canvas.h), [n_canvases][n_parities][ny + 2][nx + 4], which workers
- * take one each if there are enough. Adds the number of rays to `traced`. */
-rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first,
-                            int64_t end, const rbm_pixels *pixels, int64_t n_canvases,
-                            int n_parities, int64_t *sums, int64_t *traced, const rbm_team *team);
+/* Polygons start from squares of this many cells a side, and take up to so many at a time. */
+enum { RBM_ROOT_SIDE = 128, RBM_MOST_ROOTS = 16 };
+
+typedef struct rbm_polygon_plan {
+    rbm_lattice lattice; /* upright, with no tile smaller than a root */
+    rbm_pixels pixels;
+    double widest_cell; /* where the image is bright; or the lattice's step, if that is more */
+    double typical_mu;  /* as in types/mesh.h */
+} rbm_polygon_plan;
+
+/* Adds the cells from `first`, a multiple of RBM_MOST_ROOTS roots, to `end`. Adds the number of
+ * rays to `traced`. */
+rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_polygon_plan *plan, int64_t first,
+                            int64_t end, const rbm_canvases *canvases, int64_t *traced,
+                            const rbm_team *team);
 
 #endif

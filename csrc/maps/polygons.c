@@ -1,273 +1,203 @@
-/* Inverse polygon mapping: tile the image plane with fans, and split each until it is nearly
- * affine, or too faint to matter, or cannot reach the map. */
-#include "allocate.h"
+/* Inverse polygon mapping: cover the image plane with meshes, and halve each until its cells are
+ * good enough, or cannot reach the map. */
+#include "float_mode.h"
 #include "kernels/kernels.h"
+#include "list.h"
 #include "maps/map.h"
 #include "tracing/tracer.h"
 
-/* A whole tile is the fan of level 0, so the cells of BASE_LEVEL are the lattice's own. */
-enum {
-    BASE_LEVEL = 4,
-    LEVELS = BASE_LEVEL + 12,
-    SPLIT_AT_ONCE = 1024,
-    NEW_RAYS = 16,
-    TILES_A_TASK = 16
-};
+enum { TRACED_AT_ONCE = 192, ROOT = RBM_ROOT_SIDE * RBM_ROOT_SIDE };
 
-/* The estimated error allowed to a fan at one cell to a pixel, tuned for a median pixel error of
- * 5e-4. It grows with the fan's density up to a limit, since a pixel averages over many bright
- * fans, while faint ones cover pixels whole. */
-static const double for_faintest = 0.0003, per_density = 0.06;
-static const double for_bright = 0.018, for_critical = 0.006;
-/* Where lensing is weak, the same error would show as a magnification below 1. */
-static const double for_weak = 0.003;
-/* A fan is dropped if a lens hidden in it could put no more than this squared on the map. */
-static const double negligible = 3e-4;
+/* No cell is narrower than this share of the lattice's step. */
+static const double finest = 0x1p-13;
+/* A ray that lands further off, in pixels, has all but hit a lens. */
+static const double farthest = 1e9;
 
 typedef struct {
-    rbm_fan fans[4 * SPLIT_AT_ONCE];
-    rbm_fan_shape shapes[4 * SPLIT_AT_ONCE];
-    int32_t drawn[4 * SPLIT_AT_ONCE], split[4 * SPLIT_AT_ONCE];
-} fan_level;
+    double low[2], high[2];
+} rectangle;
 
 typedef struct {
-    fan_level *levels[LEVELS];
-    double (*points)[2]; /* of the image plane, until they are traced to pixels */
+    rbm_mesh mesh;
+    rbm_list waiting; /* rectangles, of which the last come first */
+    rectangle current[TRACED_AT_ONCE];
+    double rays[4][TRACED_AT_ONCE * RBM_MESH_RAYS + RBM_PACKET];
     int64_t traced;
 } workspace;
 
 typedef struct {
-    rbm_tracer tracer;
+    const rbm_lens *lens;
     const rbm_team *team;
-    const rbm_lattice *lattice;
-    const rbm_pixels *pixels;
+    const rbm_polygon_plan *plan;
     const rbm_canvas *canvases;
     int64_t n_canvases, first, end, task_size;
-    workspace *workspaces;
-    double per_pixel[2], cell[2]; /* a lattice cell's sides */
-    double cell_area, cell_side;  /* its area and its side, in pixels */
+    workspace **workspaces;
+    double corner[2], per_pixel[2];
+    rbm_mesh_limits limits;
 } job;
 
-static const int rim[RBM_RIM + 1][2] = {{-1, -1}, {0, -1}, {1, -1}, {1, 0}, {1, 1},
-                                        {0, 1},   {-1, 1}, {-1, 0}, {0, 0}};
+static rbm_status trace_meshes(const job *self, int worker, int64_t count) {
+    workspace *w = self->workspaces[worker];
+    const int64_t n_rays = count * RBM_MESH_RAYS, whole = rbm_round_up(n_rays, RBM_PACKET);
+    for (int64_t n = 0; n < count; n++) {
+        const rectangle *r = w->current + n;
+        double at[2][RBM_MESH_SIDE + 1];
+        for (int axis = 0; axis < 2; axis++)
+            for (int i = 0; i <= RBM_MESH_SIDE; i++)
+                at[axis][i] =
+                    r->low[axis] + (r->high[axis] - r->low[axis]) * (i * (1.0 / RBM_MESH_SIDE));
+        for (int64_t j = 0, k = n * RBM_MESH_RAYS; j <= RBM_MESH_SIDE; j++)
+            for (int i = 0; i <= RBM_MESH_SIDE; i++, k++)
+                w->rays[0][k] = at[0][i], w->rays[1][k] = at[1][j];
+    }
+    for (int axis = 0; axis < 2; axis++) {
+        for (int64_t k = n_rays; k < whole; k++)
+            w->rays[axis][k] = w->rays[axis][n_rays - 1];
+        memset(w->rays[2 + axis], 0, (size_t)whole * sizeof(double));
+    }
+    w->traced += n_rays;
+    const int64_t most = rbm_min(rbm_task_size(self->lens, 0), self->lens->span ? whole : 512);
+    rbm_status status = RBM_OK;
+    for (int64_t k = 0; k < whole && status == RBM_OK; k += most) {
+        const rbm_rays rays = {rbm_min(most, whole - k), w->rays[0] + k, w->rays[1] + k,
+                               w->rays[2] + k, w->rays[3] + k};
+        if ((status = rbm_team_poll(self->team, worker)) == RBM_OK)
+            status = self->lens->model->deflect(self->lens, &rays);
+    }
+    return status;
+}
 
-/* The rays that a split adds, on a 5 by 5 grid, a quarter at a time. */
-static const int added[NEW_RAYS][2] = {{1, 0}, {0, 1}, {1, 1}, {2, 1}, {3, 0}, {3, 1},
-                                       {4, 1}, {3, 2}, {1, 2}, {0, 3}, {1, 3}, {1, 4},
-                                       {2, 3}, {3, 3}, {4, 3}, {3, 4}};
+static void load_mesh(const job *self, workspace *w, int64_t n) {
+    const rectangle *r = w->current + n;
+    w->mesh.flux = 1.0 / (RBM_MESH_SIDE * RBM_MESH_SIDE);
+    for (int axis = 0; axis < 2; axis++) {
+        const double corner = self->corner[axis], per_pixel = self->per_pixel[axis];
+        double *restrict x = w->rays[axis] + n * RBM_MESH_RAYS;
+        const double *restrict alpha = w->rays[2 + axis] + n * RBM_MESH_RAYS;
+        for (int k = 0; k < RBM_MESH_RAYS; k++) {
+            const double y = (x[k] - alpha[k] - corner) * per_pixel,
+                         below = y < farthest ? y : farthest;
+            x[k] = below > -farthest ? below : -farthest;
+        }
+        for (int j = 0; j <= RBM_MESH_SIDE; j++)
+            memcpy(w->mesh.traced[axis] + RBM_MESH_FIRST + j * RBM_MESH_ROW,
+                   x + j * (RBM_MESH_SIDE + 1), (RBM_MESH_SIDE + 1) * sizeof *x);
+        w->mesh.flux *= (r->high[axis] - r->low[axis]) * per_pixel;
+    }
+}
 
-/* The side of a level's cells, in those of the lattice. */
-static double scale_of(int level) { return ldexp(1, BASE_LEVEL - level); }
+/* Gives the number of parts along each axis. */
+static void choose_parts(const job *self, const rbm_mesh *mesh, const rectangle *r, int parts[2]) {
+    for (int axis = 0; axis < 2; axis++) {
+        const double cell = (r->high[axis] - r->low[axis]) / RBM_MESH_SIDE,
+                     error = mesh->error[axis], step = self->plan->lattice.step[axis][axis];
+        const bool may_hide =
+            mesh->densest > 0.1 && cell > 1.01 * fmax(self->plan->widest_cell, step);
+        parts[axis] = 1 + (cell >= 2 * finest * step && (error > 1 || may_hide));
+    }
+}
 
-static rbm_status trace_points(const job *self, int worker, int64_t count) {
-    const rbm_tracer *tracer = &self->tracer;
-    rbm_batch *batch = &tracer->batches[worker];
-    const rbm_rays rays = batch->bundles.centres;
-    const double x_min = self->pixels->x_min, y_min = self->pixels->y_min,
-                 per_x = self->per_pixel[0], per_y = self->per_pixel[1];
-    const int64_t most = rbm_min(tracer->batch_size, tracer->task_size);
-    self->workspaces[worker].traced += count;
-    for (int64_t first = 0; first < count; first += most) {
-        double (*points)[2] = self->workspaces[worker].points + first;
-        const int64_t some = rbm_min(most, count - first);
-        for (int64_t i = 0; i < some; i++)
-            rays.x[i] = points[i][0], rays.y[i] = points[i][1];
-        rbm_status status = rbm_team_poll(self->team, worker);
-        if (status != RBM_OK || (status = rbm_tracer_run(tracer, batch, some)) != RBM_OK)
+static bool add_parts(rbm_list *waiting, const rectangle *r, const int parts[2]) {
+    rectangle *room = rbm_list_room(waiting, parts[0] * parts[1], sizeof *room);
+    for (int k = 0; room && k < parts[0] * parts[1]; k++, waiting->count++)
+        for (int axis = 0; axis < 2; axis++) {
+            const int i = axis ? k / parts[0] : k % parts[0];
+            const double step = (r->high[axis] - r->low[axis]) / parts[axis];
+            room[k].low[axis] = r->low[axis] + i * step;
+            room[k].high[axis] =
+                i + 1 == parts[axis] ? r->high[axis] : r->low[axis] + (i + 1) * step;
+        }
+    return room;
+}
+
+/* Lists the parts of a task's roots that are in the region. */
+static bool add_roots(const job *self, int64_t task, rbm_list *waiting) {
+    const rbm_lattice *lattice = &self->plan->lattice;
+    const int64_t first = self->first + task * self->task_size,
+                  end = rbm_min(first + self->task_size, self->end);
+    for (int64_t index = first, tile = 0, ij[2]; index < end; index += ROOT) {
+        rbm_lattice_locate(lattice, index, &tile, ij);
+        rectangle r;
+        for (int axis = 0; axis < 2; axis++) {
+            const double origin = lattice->origin[axis], step = lattice->step[axis][axis];
+            r.low[axis] = fmax(origin + (double)ij[axis] * step, lattice->region[2 * axis]);
+            r.high[axis] = fmin(origin + (double)(ij[axis] + RBM_ROOT_SIDE) * step,
+                                lattice->region[2 * axis + 1]);
+        }
+        if (r.low[0] < r.high[0] && r.low[1] < r.high[1] && !add_parts(waiting, &r, (int[]){1, 1}))
+            return false;
+    }
+    return true;
+}
+
+static rbm_status run_task(void *context, int64_t task, int worker) {
+    const job *self = context;
+    workspace *w = self->workspaces[worker];
+    if (!w && (w = self->workspaces[worker] = rbm_allocate(1, sizeof *w)))
+        memset(&w->mesh, 0, sizeof w->mesh), w->waiting = (rbm_list){0}, w->traced = 0;
+    if (!w || !add_roots(self, task, &w->waiting))
+        return RBM_ERROR_MEMORY;
+    const rbm_kernels *kernels = self->lens->kernels;
+    const rbm_canvas *canvas = self->canvases + worker % self->n_canvases;
+    while (w->waiting.count) {
+        const int64_t count = rbm_min(w->waiting.count, TRACED_AT_ONCE);
+        w->waiting.count -= count;
+        memcpy(w->current, (rectangle *)w->waiting.items + w->waiting.count,
+               (size_t)count * sizeof(rectangle));
+        const rbm_status status = trace_meshes(self, worker, count);
+        if (status != RBM_OK)
             return status;
-        for (int64_t i = 0; i < some; i++) {
-            points[i][0] = (rays.x[i] - rays.alpha_x[i] - x_min) * per_x;
-            points[i][1] = (rays.y[i] - rays.alpha_y[i] - y_min) * per_y;
+        for (int64_t n = 0; n < count; n++) {
+            int parts[2];
+            load_mesh(self, w, n);
+            kernels->fit_mesh(&w->mesh, &self->limits);
+            choose_parts(self, &w->mesh, w->current + n, parts);
+            if (parts[0] * parts[1] > 1 && !add_parts(&w->waiting, w->current + n, parts))
+                return RBM_ERROR_MEMORY;
+            if (parts[0] * parts[1] == 1 && w->mesh.any_on_map)
+                kernels->draw_mesh(&w->mesh, canvas);
         }
     }
     return RBM_OK;
 }
 
-typedef enum { DROP, DRAW, SPLIT } action;
-
-static inline double larger(double a, double b) { return a > b ? a : b; }
-static inline double smaller(double a, double b) { return a < b ? a : b; }
-
-static inline action choose_action(const job *self, const rbm_fan *fan, const rbm_fan_shape *shape,
-                                   int level, double scale) {
-    const double *region = self->lattice->region, flux = 4 * self->cell_area * scale * scale;
-    /* How far the fan's centre is inside the region, in its cells; the fan reaches one further. */
-    const double depth =
-        -larger(larger(region[0] - fan->centre[0], fan->centre[0] - region[1]) * self->cell[1],
-                larger(region[2] - fan->centre[1], fan->centre[1] - region[3]) * self->cell[0]);
-    const double one_cell = self->cell[0] * self->cell[1] * scale;
-    if (depth <= -one_cell)
-        return DROP;
-    if (!(shape->area + shape->bend < 1e18)) /* A ray has hit a lens, or all but. */
-        return level < BASE_LEVEL + 6 ? SPLIT : DROP;
-
-    const double gap = larger(larger(-shape->high[0], shape->low[0] - (double)self->pixels->nx),
-                              larger(-shape->high[1], shape->low[1] - (double)self->pixels->ny));
-    /* A lens of mass m inside would bend the fan by about m / side,
-     * and put a flux of m^2 / gap^4 on the map. */
-    if (gap > shape->bend &&
-        gap * gap * gap * gap * negligible * negligible > shape->bend * shape->bend * flux / 4)
-        return DROP;
-    if (depth < one_cell * (1 - 1e-9))
-        return level < BASE_LEVEL + 5 ? SPLIT : depth > 0 ? DRAW : DROP;
-
-    /* Flux is misplaced by a share of the bend, against a pixel or the fan's own width. */
-    const double length = larger(shape->high[0] - shape->low[0], shape->high[1] - shape->low[1]);
-    const double density = flux < shape->area ? flux / shape->area : 1;
-    const bool faint = density < 0.1, critical = shape->folded && !faint;
-    const bool weak = fabs(flux - shape->area) < 0.03 * flux;
-    const double error = density * shape->bend / larger(1, shape->area / (2 * length + 1e-300));
-    const double allowed =
-        self->cell_side * smaller(for_faintest + per_density * density, critical ? for_critical
-                                                                        : weak   ? for_weak
-                                                                                 : for_bright);
-    const int coarsest = faint ? 0 : BASE_LEVEL + critical;
-    if (level < LEVELS - 1 && (level < coarsest || error > allowed))
-        return SPLIT;
-    return gap > 0 ? DROP : DRAW;
-}
-
-static void make_children(const job *self, const rbm_fan *parent, double (*points)[2], double scale,
-                          rbm_fan *children) {
-    double x[5][5], y[5][5];
-    _Pragma("GCC unroll 9") for (int k = 0; k <= RBM_RIM; k++) {
-        x[2 + 2 * rim[k][1]][2 + 2 * rim[k][0]] = parent->x[k];
-        y[2 + 2 * rim[k][1]][2 + 2 * rim[k][0]] = parent->y[k];
-    }
-    _Pragma("GCC unroll 16") for (int k = 0; k < NEW_RAYS; k++) {
-        x[added[k][1]][added[k][0]] = points[k][0];
-        y[added[k][1]][added[k][0]] = points[k][1];
-    }
-    _Pragma("GCC unroll 4") for (int c = 0; c < 4; c++) {
-        const int i = 1 + c % 2 * 2, j = 1 + c / 2 * 2;
-        children[c].centre[0] = parent->centre[0] + (i - 2) * scale * self->cell[0];
-        children[c].centre[1] = parent->centre[1] + (j - 2) * scale * self->cell[1];
-        _Pragma("GCC unroll 9") for (int k = 0; k <= RBM_RIM; k++) {
-            children[c].x[k] = x[j + rim[k][1]][i + rim[k][0]];
-            children[c].y[k] = y[j + rim[k][1]][i + rim[k][0]];
+static rbm_status map_polygons(job *self, const rbm_canvases *all, int64_t *traced) {
+    const rbm_pixels *p = &self->plan->pixels;
+    const rbm_lattice *lattice = &self->plan->lattice;
+    self->corner[0] = p->x_min, self->per_pixel[0] = (double)p->nx / (p->x_max - p->x_min);
+    self->corner[1] = p->y_min, self->per_pixel[1] = (double)p->ny / (p->y_max - p->y_min);
+    const double cell =
+        lattice->step[0][0] * self->per_pixel[0] * lattice->step[1][1] * self->per_pixel[1];
+    self->limits =
+        (rbm_mesh_limits){{(double)p->nx, (double)p->ny}, pow(cell, 0.75), self->plan->typical_mu};
+    /* A tree gains from many rays at once, but a small map must still have tasks to share. */
+    const int64_t roots = lattice->n_tiles ? lattice->tiles[lattice->n_tiles - 1].end / ROOT : 0;
+    self->task_size = ROOT * (roots < 128 ? 1 : roots < 2048 ? 4 : RBM_MOST_ROOTS);
+    const int64_t tasks = rbm_divide_up(self->end - self->first, self->task_size);
+    const int workers = rbm_team_workers(self->team, tasks);
+    rbm_canvas *canvases = rbm_allocate(all->count, sizeof *canvases);
+    self->workspaces = rbm_allocate(workers, sizeof *self->workspaces);
+    rbm_status status = canvases && self->workspaces ? RBM_OK : RBM_ERROR_MEMORY;
+    if (status == RBM_OK) {
+        for (int64_t i = 0; i < all->count; i++)
+            canvases[i] = rbm_canvas_of(all, i, workers > all->count);
+        self->canvases = canvases, self->n_canvases = all->count;
+        memset(self->workspaces, 0, (size_t)workers * sizeof *self->workspaces);
+        status = rbm_team_run(self->team, tasks, run_task, self);
+        for (workspace **w = self->workspaces; w < self->workspaces + workers; w++) {
+            if (*w)
+                *traced += (*w)->traced, rbm_list_free(&(*w)->waiting);
+            rbm_free(*w);
         }
     }
-}
-
-static fan_level *level_of(workspace *space, int level) {
-    if (!space->levels[level])
-        space->levels[level] = rbm_allocate(1, sizeof(fan_level));
-    return space->levels[level];
-}
-
-/* Draws, drops or splits the first `count` fans of a level. */
-static rbm_status process_level(const job *self, int worker, int level, int64_t count) {
-    const rbm_kernels *kernels = self->tracer.lens->kernels;
-    workspace *space = &self->workspaces[worker];
-    fan_level *current = space->levels[level];
-    const double scale = scale_of(level), half_x = scale / 2 * self->cell[0],
-                 half_y = scale / 2 * self->cell[1];
-    int64_t n_drawn = 0, n_split = 0;
-    kernels->measure_fans(current->fans, count, current->shapes);
-    for (int32_t i = 0; i < count; i++) {
-        const action chosen =
-            choose_action(self, current->fans + i, current->shapes + i, level, scale);
-        current->drawn[n_drawn] = current->split[n_split] = i;
-        n_drawn += chosen == DRAW;
-        n_split += chosen == SPLIT;
-    }
-    kernels->draw_fans(current->fans, current->shapes, current->drawn, n_drawn,
-                       4 * self->cell_area * scale * scale,
-                       self->canvases + worker % self->n_canvases);
-
-    rbm_status status = !n_split || level_of(space, level + 1) ? RBM_OK : RBM_ERROR_MEMORY;
-    for (int64_t first = 0; first < n_split && status == RBM_OK; first += SPLIT_AT_ONCE) {
-        const int64_t some = rbm_min(SPLIT_AT_ONCE, n_split - first);
-        for (int64_t i = 0; i < some; i++) {
-            const double x = current->fans[current->split[first + i]].centre[0],
-                         y = current->fans[current->split[first + i]].centre[1];
-            _Pragma("GCC unroll 16") for (int k = 0; k < NEW_RAYS; k++) {
-                space->points[NEW_RAYS * i + k][0] = x + (added[k][0] - 2) * half_x;
-                space->points[NEW_RAYS * i + k][1] = y + (added[k][1] - 2) * half_y;
-            }
-        }
-        if ((status = trace_points(self, worker, NEW_RAYS * some)) != RBM_OK)
-            break;
-        for (int64_t i = 0; i < some; i++)
-            make_children(self, current->fans + current->split[first + i],
-                          space->points + NEW_RAYS * i, scale / 2,
-                          space->levels[level + 1]->fans + 4 * i);
-        status = process_level(self, worker, level + 1, 4 * some);
-    }
-    return status;
-}
-
-static rbm_status tile_task(void *context, int64_t task, int worker) {
-    const job *self = context;
-    workspace *space = &self->workspaces[worker];
-    if (!space->points)
-        space->points = rbm_allocate(NEW_RAYS * SPLIT_AT_ONCE, sizeof *space->points);
-    fan_level *top = level_of(space, 0);
-    if (!space->points || !top)
-        return RBM_ERROR_MEMORY;
-    const int64_t first = self->first + task * self->task_size;
-    const int64_t count = rbm_min(self->task_size, self->end - first) / RBM_TILE;
-    for (int64_t i = 0, tile = 0, ij[2]; i < count; i++) {
-        rbm_lattice_locate(self->lattice, first + i * RBM_TILE, &tile, ij);
-        for (int axis = 0; axis < 2; axis++) {
-            top->fans[i].centre[axis] =
-                self->lattice->origin[axis] + ((double)ij[axis] + scale_of(0)) * self->cell[axis];
-            for (int k = 0; k <= RBM_RIM; k++)
-                space->points[(RBM_RIM + 1) * i + k][axis] =
-                    top->fans[i].centre[axis] + rim[k][axis] * scale_of(0) * self->cell[axis];
-        }
-    }
-    rbm_status status = trace_points(self, worker, (RBM_RIM + 1) * count);
-    for (int64_t i = 0; i < count; i++)
-        for (int k = 0; k <= RBM_RIM; k++) {
-            top->fans[i].x[k] = space->points[(RBM_RIM + 1) * i + k][0];
-            top->fans[i].y[k] = space->points[(RBM_RIM + 1) * i + k][1];
-        }
-    return status == RBM_OK ? process_level(self, worker, 0, count) : status;
-}
-
-rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_lattice *lattice, int64_t first,
-                            int64_t end, const rbm_pixels *p, int64_t n_canvases, int n_parities,
-                            int64_t *sums, int64_t *traced, const rbm_team *team) {
-    job self = {
-        .team = team,
-        .lattice = lattice,
-        .pixels = p,
-        .first = first,
-        .end = end,
-        .task_size = TILES_A_TASK * RBM_TILE,
-        .per_pixel = {(double)p->nx / (p->x_max - p->x_min), (double)p->ny / (p->y_max - p->y_min)},
-        .cell = {lattice->step[0][0], lattice->step[1][1]}};
-    self.cell_area = self.cell[0] * self.per_pixel[0] * self.cell[1] * self.per_pixel[1];
-    self.cell_side = sqrt(self.cell_area);
-    const int64_t tasks = rbm_divide_up(end - first, self.task_size);
-    const int workers = rbm_team_workers(team, tasks);
-    const int64_t size = (p->ny + 2) * (p->nx + 2 * RBM_CANVAS_SIDES);
-    rbm_canvas *canvases = rbm_allocate(n_canvases, sizeof *canvases);
-    workspace *workspaces = rbm_allocate(workers, sizeof *workspaces);
-    rbm_status status =
-        rbm_tracer_open(&self.tracer, lens, 0, 0, NEW_RAYS * SPLIT_AT_ONCE, workers);
-    if (status == RBM_OK && canvases && workspaces) {
-        for (int64_t i = 0; i < n_canvases; i++, sums += n_parities * size)
-            canvases[i] = (rbm_canvas){
-                p->nx, p->ny, {sums, sums + (n_parities - 1) * size}, workers > n_canvases};
-        for (int i = 0; i < workers; i++)
-            workspaces[i] = (workspace){0};
-        self.canvases = canvases;
-        self.n_canvases = n_canvases;
-        self.workspaces = workspaces;
-        status = rbm_team_run(team, tasks, tile_task, &self);
-        for (int i = 0; i < workers; i++) {
-            *traced += workspaces[i].traced;
-            rbm_free(workspaces[i].points);
-            for (int level = 0; level < LEVELS; level++)
-                rbm_free(workspaces[i].levels[level]);
-        }
-    } else {
-        status = RBM_ERROR_MEMORY;
-    }
-    rbm_tracer_close(&self.tracer);
     rbm_free(canvases);
-    rbm_free(workspaces);
+    rbm_free(self->workspaces);
     return status;
+}
+
+rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_polygon_plan *plan, int64_t first,
+                            int64_t end, const rbm_canvases *canvases, int64_t *traced,
+                            const rbm_team *team) {
+    job self = {.lens = lens, .team = team, .plan = plan, .first = first, .end = end};
+    RBM_RETURN_IN_DEFAULT_MODE(map_polygons(&self, canvases, traced));
 }

@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 cdef extern from "fastrbm.h" nogil:
     ctypedef enum rbm_status:
         RBM_OK
-        RBM_ERROR_MEMORY
+        RBM_ERROR_ARGUMENT, RBM_ERROR_MEMORY
         RBM_ERROR_POSITION
         RBM_ERROR_CANCELLED
         RBM_ERROR_CALLBACK
@@ -119,10 +119,23 @@ cdef extern from "maps/map.h" nogil:
         int64_t n_tiles
         const rbm_tile *tiles
 
+    ctypedef struct rbm_canvases:
+        int64_t count, n_parities, nx, ny
+        uint64_t *sums
+
+    ctypedef struct rbm_polygon_plan:
+        rbm_lattice lattice
+        rbm_pixels pixels
+        double widest_cell, typical_mu
+
+    enum: RBM_CANVAS_SIDES
+    int64_t rbm_tall_rows(int64_t ny)
+
+    rbm_status rbm_canvases_gather(const rbm_canvases *canvases, const rbm_team *team)
+    rbm_status rbm_canvases_finish(const rbm_canvases *canvases, double *mu, const rbm_team *team)
     rbm_status rbm_map_polygons(
-        const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
-        const rbm_pixels *pixels, int64_t n_canvases, int n_parities, int64_t *sums,
-        int64_t *traced, const rbm_team *team)
+        const rbm_lens *lens, const rbm_polygon_plan *plan, int64_t first, int64_t end,
+        const rbm_canvases *canvases, int64_t *traced, const rbm_team *team)
     rbm_status rbm_shoot(
         const rbm_lens *lens, const rbm_lattice *lattice, int64_t first, int64_t end,
         const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team)

@@ -151,20 +151,52 @@ cdef class Handle:
                 self.lens, &lattice, first, end, &pixels, out, self.init_team(&team, threads))
         check(status)
 
-    def map_polygons(self, tiling, int64_t first, int64_t end, grid, sums, int threads):
+    def map_polygons(
+        self, tiling, grid, double widest_cell, double typical_mu, int64_t first, int64_t end,
+        sums, int threads
+    ):
         cdef OpenMPTeam team
         cdef rbm_status status
-        cdef rbm_lattice lattice = lattice_of(tiling)
-        cdef rbm_pixels pixels = pixels_of(grid)
-        cdef int64_t traced = 0, n_canvases = sums.shape[0]
-        cdef int n_parities = sums.shape[1]
-        cdef int64_t *out = <int64_t *>data(sums)
+        cdef rbm_polygon_plan plan = rbm_polygon_plan(
+            lattice_of(tiling), pixels_of(grid), widest_cell, typical_mu)
+        cdef rbm_canvases canvases = canvases_of(sums, grid)
+        cdef int64_t traced = 0
         with nogil:
             status = rbm_map_polygons(
-                self.lens, &lattice, first, end, &pixels, n_canvases, n_parities, out, &traced,
-                self.init_team(&team, threads))
+                self.lens, &plan, first, end, &canvases, &traced, self.init_team(&team, threads))
         check(status)
         return traced
+
+
+def canvas_shape(grid):
+    nx, ny = grid.n_pix
+    return ny + rbm_tall_rows(ny) + 4, nx + 2 * <int>RBM_CANVAS_SIDES
+
+
+cdef rbm_canvases canvases_of(sums, grid) except *:
+    return rbm_canvases(
+        sums.shape[0], sums.shape[1], grid.n_pix[0], grid.n_pix[1], <uint64_t *>data(sums))
+
+
+def gather_canvases(sums, grid, int threads):
+    cdef OpenMPTeam team
+    cdef rbm_canvases canvases = canvases_of(sums, grid)
+    init_team(&team, threads)
+    team.polls = False  # The first canvas must hold everything, or a checkpoint would not.
+    with nogil:
+        rbm_canvases_gather(&canvases, &team.base)
+
+
+def finish_canvases(sums, grid, maps, int threads):
+    """Returns whether every pixel is within the range of the fixed point."""
+    cdef OpenMPTeam team
+    cdef rbm_status status
+    cdef rbm_canvases canvases = canvases_of(sums, grid)
+    cdef double *mu = data(maps)
+    init_team(&team, threads)
+    with nogil:
+        status = rbm_canvases_finish(&canvases, mu, &team.base)
+    return status != RBM_ERROR_ARGUMENT and not check(status)
 
 
 cdef rbm_copy copy_of(object description, int64_t total_slabs) except *:

@@ -21,7 +21,7 @@ from fastrbm.tracing.provenance import run_of
 class MapJob:
     """Its sums are the pixels' integers, and the number of rays."""
 
-    block_size, most_blocks, in_place = 65_536, 2**40, True
+    most_blocks, in_place = 2**40, True
 
     def __init__(
         self, lens: Lens, method: Shooting | Polygons, region: Any, request: Request
@@ -31,6 +31,7 @@ class MapJob:
         self.region = None if region is None else checked_region(region)
         self.traits = traits_of(lens)
         self.unit, self.lens_seed, self.n_traced = method.unit, self.traits.seed, 0
+        self.block_size = method.block_size
         self.memory = (
             float(method.n_bytes),
             "a map of {:,} × {:,} pixels (n_pix)".format(*grid.n_pix),

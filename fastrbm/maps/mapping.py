@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastrbm.core import arguments
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.pixels import Grid
-from fastrbm.lenses.base import Lens
+from fastrbm.lenses.base import Lens, traits_of
 from fastrbm.lenses.fingerprints import common_lens
 from fastrbm.lenses.solvers import Request
 from fastrbm.maps.job import MapJob
@@ -115,8 +115,9 @@ def magnification_map(
         density = arguments.number("rays_per_pixel", density, kind.least_density, 1e9)
         rays = grid.n_pix[0] * grid.n_pix[1] * density
         request = Request.checked(solver, tol, threads, rays, job="map")
-        filling = kind(grid, density, bool(parities), request.threads)
-        pixels = MapJob(common_lens(lens, driver.ranks), filling, region, request)
+        lens = common_lens(lens, driver.ranks)
+        filling = kind(traits_of(lens), grid, density, bool(parities), request.threads)
+        pixels = MapJob(lens, filling, region, request)
         for blocks in driver.blocks(pixels):
             pixels.trace_and_add(blocks)
         return pixels.map()

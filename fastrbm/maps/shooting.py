@@ -9,17 +9,20 @@ from numpy.typing import NDArray
 from fastrbm.core import extension
 from fastrbm.core.arguments import Floats
 from fastrbm.core.pixels import Grid
+from fastrbm.lenses.traits import Traits
 from fastrbm.maps.tiling import Tiling
 
 
 class Shooting:
     """The counts of one map while it is being made."""
 
-    name, unit, dtype, parities = "rays", "rays", np.uint64, False
+    name, unit, dtype, parities, block_size = "rays", "rays", np.uint64, False, 2**16
     default_density, least_density, finest_tile = 250, 1.0, 32
     sums: NDArray[Any]
 
-    def __init__(self, grid: Grid, density: float, parities: bool, threads: int) -> None:
+    def __init__(
+        self, traits: Traits, grid: Grid, density: float, parities: bool, threads: int
+    ) -> None:
         if parities:
             raise ValueError('parities needs method="polygons"; a ray has no parity of its own')
         self.grid, self.density, self.threads = grid, round(density), threads

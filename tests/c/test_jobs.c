@@ -76,20 +76,21 @@ static void test_polygons_give_the_two_images_of_a_point_lens(void) {
     enum { NX = 20, NY = 10 };
     rbm_lens *lens;
     CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, 0, &lens) == RBM_OK);
-    const rbm_lattice lattice = {
-        {-3.2, -3.2}, {{0.05, 0}, {0, 0.05}}, {-3, 3, -3, 3}, 1, &(rbm_tile){0, 0, 128 * 128}};
-    int64_t sums[2][NY + 2][NX + 4] = {{{0}}}, traced = 0;
-    CHECK(rbm_map_polygons(lens, &lattice, 0, 128 * 128,
-                           &(rbm_pixels){-0.025, 1.975, -0.45, 0.55, NX, NY}, 1, 2, sums[0][0],
-                           &traced, NULL) == RBM_OK);
+    const rbm_polygon_plan plan = {
+        {{-3.2, -3.2}, {{0.05, 0}, {0, 0.05}}, {-3, 3, -3, 3}, 1, &(rbm_tile){0, 0, 128 * 128}},
+        {-0.025, 1.975, -0.45, 0.55, NX, NY},
+        INFINITY,
+        1};
+    uint64_t sums[2][2][NY + 5][NX + 2 * RBM_CANVAS_SIDES] = {{{{0}}}};
+    const rbm_canvases canvases = {2, 2, NX, NY, sums[0][0][0]};
+    int64_t traced = 0;
+    double mu[2][NY][NX];
+    CHECK(rbm_map_polygons(lens, &plan, 0, 128 * 128, &canvases, &traced, NULL) == RBM_OK);
+    CHECK(rbm_canvases_gather(&canvases, NULL) == RBM_OK);
+    CHECK(rbm_canvases_finish(&canvases, mu[0][0], NULL) == RBM_OK);
     const double y = 1.025, total = (y * y + 2) / (y * sqrt(y * y + 4));
-    for (int parity = 0; parity < 2; parity++) {
-        int64_t sum = 0;
-        for (int i = 0; i <= 10 + RBM_CANVAS_SIDES; i++)
-            sum += sums[parity][5][i];
-        CHECK(fabs(ldexp((double)sum, -RBM_CANVAS_FRACTION_BITS) - (total + 1 - 2 * parity) / 2) <
-              2e-3);
-    }
+    for (int parity = 0; parity < 2; parity++)
+        CHECK(fabs(mu[parity][4][10] - (total + 1 - 2 * parity) / 2) < 2e-3);
     rbm_lens_destroy(lens);
 }
 
