@@ -47,6 +47,7 @@ rbm_status rbm_cell_root(rbm_splitter *s, rbm_cell *root) {
                                   .source_y = NAN},
                        .half = search->half,
                        .error = INFINITY,
+                       .least_change = INFINITY,
                        .centres = all,
                        .n_centres = (int32_t)search->n_centres};
     return RBM_OK;
@@ -149,9 +150,10 @@ static void describe(const rbm_search *search, const rbm_cell *parent, rbm_cell 
     const bool smallest =
         cell->half < 1e-15 * (fabs(samples->x) + fabs(samples->y)) + 1e-17 * search->half;
     cell->error = too_wide ? INFINITY : search->safety * bend + near.bound + noise;
-    cell->stalls = !near.n_too_near && !too_wide && !(cell->change < 0.75 * parent->change)
-                       ? parent->stalls + 1
-                       : 0;
+    const bool unknown = near.n_too_near || too_wide,
+               fell = cell->change < 0.75 * parent->least_change;
+    cell->least_change = unknown ? INFINITY : fell ? cell->change : parent->least_change;
+    cell->stalls = unknown || fell ? 0 : parent->stalls + 1;
     if (near.in_core) {
         cell->kind = RBM_CELL_SINGULAR;
         cell->half *= near.hides;

@@ -19,11 +19,12 @@ typedef struct rbm_cell {
     double error;           /* outside cores, the cell lands within this of its linear map */
     double variation;       /* the largest |J^-1 (J' - J)| for the Jacobian J' at a corner */
     double change;          /* the largest |J' - J| */
+    double least_change;    /* among its ancestors */
     rbm_matrix slope[2];    /* of the Jacobian, along x and y */
     double determinant[4];  /* at the corners, anticlockwise from the lower left */
     const int32_t *centres; /* those that are near */
     int32_t n_centres;
-    int32_t stalls; /* generations for which `change` has not fallen, as across a jump */
+    int32_t stalls; /* generations since `change` last fell to a new low, as across a jump */
     rbm_cell_kind kind;
 } rbm_cell;
 

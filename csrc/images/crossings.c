@@ -2,14 +2,16 @@
 #include "float_mode.h"
 #include "images/cells.h"
 
-enum { MOST_STALLS = 7, ROOT_STEPS = 5, MOST_CELLS = 1 << 26 };
+enum { MOST_STALLS = 7, ROOT_STEPS = 5, MOST_CELLS = 1 << 22 };
 
 /* The determinant's largest departure from a plane, against the plane's own range in the cell. */
 static const double straight_below = 0.12;
 
-/* Beside the centre of an isothermal sphere, the determinant is lost to rounding. */
+/* Beside the centre of an isothermal sphere, the determinant is lost to rounding. Across a jump
+ * or a ring of poles, it changes sign without passing through 0. */
 static bool is_unknown(const rbm_cell *cell) {
-    return cell->kind == RBM_CELL_SINGULAR || rbm_norm2(cell->middle.jacobian) > 1e12;
+    return cell->kind == RBM_CELL_SINGULAR || rbm_norm2(cell->middle.jacobian) > 1e12 ||
+           (cell->stalls >= MOST_STALLS && cell->change > 1);
 }
 
 static bool is_bent(const rbm_cell *cell) {
@@ -20,7 +22,9 @@ static bool is_bent(const rbm_cell *cell) {
     const double departure =
         fmax(fabs((d[0] + d[2]) / 2 - middle), fabs((d[1] + d[3]) / 2 - middle));
     const bool far_from_zero = fabs(middle) > 2 * (range + departure);
-    return !(departure < straight_below * range) && !far_from_zero && cell->stalls < MOST_STALLS;
+    const bool uniform = cell->change < 1e-3 * sqrt(rbm_norm2(cell->middle.jacobian));
+    return !uniform && !(departure < straight_below * range) && !far_from_zero &&
+           cell->stalls < MOST_STALLS;
 }
 
 typedef struct {

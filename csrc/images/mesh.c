@@ -9,6 +9,10 @@ enum {
     MOST_SHARED_CELLS = 1 << 19,
     /* A source that keeps this many cells of one size is on a degenerate caustic. */
     MOST_CURVED_CELLS = 100000,
+    /* So many cells that have long stalled lie along a jump or a ring of poles, as a lens makes
+     * that is exactly behind another. */
+    LONG_STALL = 6,
+    MOST_STALLED_CELLS = 4000,
     MOST_STEPS = 12,
     SOLVE_AT_ONCE = 8192
 };
@@ -33,7 +37,7 @@ typedef struct {
     rbm_list iterates;
     /* One generation of cells, and the next. */
     rbm_list cells[2], spans[2], members[2], parents;
-    int32_t curved[SMALL_GROUP];
+    int32_t curved[SMALL_GROUP], stalled[SMALL_GROUP];
 } task;
 
 static const rbm_centre *core_over(const rbm_search *search, const rbm_cell *cell) {
@@ -159,6 +163,11 @@ static rbm_status sort_out(task *t, const rbm_group *group, const rbm_cell *cell
         count = 0;
         for (int64_t i = 0; i < all; i++) {
             rbm_total *total = totals + reached[i];
+            if (cell->stalls >= LONG_STALL &&
+                ++t->stalled[reached[i]] > MOST_STALLED_CELLS + 1000 * t->tree->search->n_centres) {
+                total->hidden++;
+                continue;
+            }
             total->hidden += cell->kind == RBM_CELL_SINGULAR;
             total->caustic |= cell->kind == RBM_CELL_CRITICAL || ++t->curved[reached[i]] > most;
             if (cell->kind == RBM_CELL_CURVED && !total->caustic)
@@ -191,6 +200,7 @@ static rbm_status search_small_group(task *t, int64_t g, const rbm_cell *cells, 
     const rbm_group *group = t->tree->groups + g;
     rbm_splitter splitter = {.probe = &t->probe};
     rbm_status status = RBM_OK;
+    memset(t->stalled, 0, (size_t)group->count * sizeof *t->stalled);
     for (int generation = 0; count && status == RBM_OK; generation++) {
         const int now = generation % 2;
         const span *earlier = t->spans[!now].items;

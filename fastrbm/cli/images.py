@@ -36,9 +36,8 @@ def run(options: argparse.Namespace) -> None:
     sources = np.array(options.source or rbm.read_lenses(options.sources).positions)
     if options.lenses and options.half_width is not None:
         raise ValueError("--half-width goes with --random, --stars or --kappa")
-    if options.half_width is None:
-        if options.random is not None:
-            raise ValueError("--random needs --half-width")
-        options.half_width = np.nanmax(np.abs(sources), initial=1.0)
+    if not options.lenses and options.half_width is None:
+        # Were it taken from the sources, adding one would draw other lenses from the same seed.
+        raise ValueError("random lenses need --half-width, of the source plane that they cover")
     lens = lens_from(options, for_map=True)
     deliver(rbm.find_images(lens, sources, **given(options, "rtol threads solver tol")), options)

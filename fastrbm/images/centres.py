@@ -79,7 +79,9 @@ def as_poles(
     while len(todo):
         at, core = centres["at"][todo], centres["core"][todo]
         landed = mapping(at[:, None] + core[:, None, None] * _RING)[0] - sources
-        done = np.linalg.norm(landed, axis=-1).min(1) > far
+        # Where the mass itself outweighs the rest, opposite rays land on opposite sides.
+        even, odd = (np.linalg.norm(landed[:, :4] + s * landed[:, 4:], axis=-1) for s in (1, -1))
+        done = (np.linalg.norm(landed, axis=-1).min(1) > far) & (even < 0.5 * odd).all(1)
         (xx, yx), (xy, yy) = ((landed[done, k] - landed[done, k + 4]).T for k in (0, 2))
         tiny = ~done & (core < _RESOLVED * np.abs(at).sum(1) + 1e-100)
         winding, unresolved = winding + np.sign(xx * yy - xy * yx).sum(), unresolved + tiny.sum()

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.core.pixels import Grid
 from fastrbm.files.formats import export_format
@@ -179,7 +180,7 @@ def critical_curves(
     request = request_for(lens, 1000, solver, tol, threads)
     lines, search = _whole_curves(lens, request, field)
     lines = smoothed(lines, search, field)
-    lines = lines.only(lines.touching(field, 0))
+    lines = _without_stubs(lines.only(lines.touching(field, 0)))
     order = np.lexsort((lines.place, lines.curve))
     ends = np.flatnonzero(np.diff(lines.curve[order], append=-1))
     again = lines.following[order[ends]]
@@ -192,6 +193,17 @@ def critical_curves(
     run = run_of(lens, parameters | {"solver": solver, "tol": request.tol})
     ends = ends + 1 + np.cumsum(again >= 0)
     return CriticalCurves(lines.critical[order], lines.caustic[order], ends, run)
+
+
+def _without_stubs(lines: Polylines) -> Polylines:
+    """A few stray points beside a kink are dropped. Longer curves that stay open are warned of."""
+    sizes, broken = np.bincount(lines.curve), np.unique(lines.curve[lines.open_ends])
+    if count := np.count_nonzero(sizes[broken] > 4):
+        warn(
+            f"{count:,} of the critical curves do not close, since they end on a jump of the lens "
+            "or could not be followed; a polygon map shows every caustic"
+        )
+    return lines.only(np.setdiff1d(lines.curve, broken[sizes[broken] <= 4]))
 
 
 def _whole_curves(lens: Lens, request: Request, field: Grid) -> tuple[Polylines, Search]:

@@ -84,7 +84,9 @@ def _following(pieces: NDArray[np.void], in_field: Any) -> Indices:
     from scipy.spatial import KDTree
 
     following = np.full(len(pieces), -1)
-    for gap in np.broadcast_arrays(1e-4, 4, 100 * in_field):
+    half = pieces["half"]
+    widest = np.maximum(100 * half, 1e-3 * np.ptp(pieces["start"]) if len(half) else 0) * in_field
+    for gap in (1e-4 * half, 4 * half, widest, widest):
         ends = np.flatnonzero(following < 0)
         starts = np.setdiff1d(np.arange(len(pieces)), following)
         if len(pieces) < 2 or not len(starts):
@@ -94,7 +96,7 @@ def _following(pieces: NDArray[np.void], in_field: Any) -> Indices:
         nearest = np.minimum(nearest, len(starts) - 1)  # A lone start has no second.
         choice = np.arange(len(ends)), (starts[nearest[:, 0]] == ends).astype(int)
         distance, start = distances[choice], starts[nearest[choice]]
-        near = np.flatnonzero(distance < (gap * pieces["half"])[ends])
+        near = np.flatnonzero(distance < gap[ends])
         near = near[np.argsort(distance[near], kind="stable")]
         near = near[np.unique(start[near], return_index=True)[1]]
         following[ends[near]] = start[near]

@@ -12,11 +12,13 @@ from fastrbm.core.arguments import Floats
 from fastrbm.core.memory import require_memory
 from fastrbm.core.pixels import Grid
 from fastrbm.images.centres import Centres, as_poles, centres_from, largest_stretch, with_cores
+from fastrbm.images.singularities import singular_centres
 from fastrbm.lenses.base import Lens, build, traits_of
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.solvers import Request
 from fastrbm.lenses.traits import Traits
 from fastrbm.planes.stack import MultiPlane, traits_at
+from fastrbm.tracing.bundles import ring_directions
 from fastrbm.tracing.rays import bundles_through
 
 # rbm_total and rbm_image of csrc/images/search.h.
@@ -76,6 +78,21 @@ class Search:
             self.centres = with_cores(centres_from(traits.centre_rows()), self.mapping)
             winding = int(np.count_nonzero(self.centres["mass"]))
         self.parity -= winding
+        if traits.differenced:
+            self._add_singularities(scale)
+
+    def _add_singularities(self, scale: float) -> None:
+        """A function's bounds are sampled about the origin, and its lenses may lie far from it."""
+        size = max(*self.field.half_width, 1e-3 * scale)
+        squares = [(self.focus, size * 8.0**k) for k in range(-1, 4)]
+        squares += [(np.zeros(2), scale * 16.0**k) for k in range(-3, 2)]
+        found = singular_centres(self.mapping, self.jacobian, squares)
+        self.centres = np.concatenate([self.centres, found])
+        x = self.focus + np.geomspace(size / 8, 8 * scale, 12)[:, None, None] * ring_directions(16)
+        deflections = np.linalg.solve(self.jacobian, self.mapping(x)[0].reshape(-1, 2).T).T
+        reach = np.nanmax(np.abs(deflections - x.reshape(-1, 2)), initial=0)
+        farthest = np.abs(found["at"] - self.middle).max(initial=0)
+        self.half = max(2 * float(farthest), self.half) + 2 * float(reach)
 
     def _resolution(self, traits: Traits, scale: float) -> tuple[Floats, float, float]:
         """Grids and users' functions may have structure anywhere, so cells start small."""

@@ -16,6 +16,7 @@ def check_ring_of_custom_lens(radius: float, farthest: float) -> None:
     """`farthest` is the largest |x| + |y|."""
     if (least := _CUSTOM_RESOLUTION * farthest) > 2 * radius:
         warn(
-            f"a CustomLens is differenced, so radius = {radius:g} is widened to {least:.1g}; give "
-            "that radius or more, move the origin to the lenses, or use a built-in model"
+            f"a CustomLens is differenced, so radius = {radius:g} is widened to {least:.1g}, and "
+            "flexion is lost; give a larger radius, move the origin to the lenses, or use a "
+            "built-in model"
         )

@@ -46,7 +46,7 @@ def test_all_images_gives_the_histogram_of_sources(command):
     [
         ("mph one.csv --half-width 1 --all-images --x-cut 2", "--x-cut is for bundles"),
         ("mph one.csv --half-width 1 --rtol 0.1", "--rtol goes with --all-images"),
-        ("images --random 3 --source 0 0", "--random needs --half-width"),
+        ("images --random 3 --source 0 0", "random lenses need --half-width"),
         ("images one.csv", "--source"),
     ],
 )

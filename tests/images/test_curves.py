@@ -92,3 +92,25 @@ def test_curves_of_random_lenses_close():
         lens = rbm.random_field(2 + seed % 5, half_width=1, masses=0.3, seed=seed)
         curves = rbm.critical_curves(lens + rbm.Shear(seed / 100), half_width=0.5 + seed % 3)
         assert all((curve[0] == curve[-1]).all() for curve in curves.critical)
+
+
+@pytest.mark.parametrize("count", [2, 30])
+def test_curves_close_across_the_rims_of_truncated_halos(count):
+    places = [
+        [0.09998, -1.02636],
+        [0.63411, -0.84969],
+        *np.random.default_rng(1).uniform(-1.5, 1.5, (28, 2)),
+    ]
+    lens = rbm.SIS([0, 0], 1) + rbm.Shear(0.1) + rbm.NFW(places[:count], 0.3, 0.05, r_trunc=0.1)
+    curves = rbm.critical_curves(lens, half_width=1).critical
+    assert max(np.ptp(curve, axis=0).min() for curve in curves) > 1.7
+    assert all((curve[0] == curve[-1]).all() for curve in curves)
+
+
+def test_two_masses_in_line_have_only_rings():
+    planes = [(0.3, rbm.PointMasses([0, 0])), (0.8, rbm.PointMasses([0, 0], 0.5))]
+    curves = rbm.critical_curves(
+        rbm.MultiPlane(planes, z_source=2, cosmology=Planck18), half_width=1
+    )
+    assert len(curves.critical) >= 2
+    assert all(np.ptp(np.hypot(*curve.T)) < 1e-6 for curve in curves.critical)

@@ -180,10 +180,42 @@ def test_every_kind_of_lens_has_the_images_of_many_starts_and_the_mean_of_its_ma
     assert np.median(images.total_mu) == pytest.approx(np.median(m.mu), rel=0.02)
 
 
-def test_a_point_mass_within_a_function_is_found():
-    lens = rbm.CustomLens(lambda x: x / np.maximum((x**2).sum(1, keepdims=True), 1e-300))
-    sources = scattered(50, 2)
-    assert_allclose(rbm.total_magnification(lens, sources), point_lens(*sources.T), rtol=1e-4)
+@pytest.mark.parametrize(("place", "far"), [(0, 1), (10, 1), (0, 1000)])
+def test_a_point_mass_within_a_function_is_found_wherever_it_is(place, far):
+    lens = rbm.CustomLens(
+        lambda x: (x - place) / (((x - place) ** 2).sum(1, keepdims=True) + 1e-300)
+    )
+    for sources in ([[0.3, 0]], [[0.3, 0], [far, 0.7 * far]]):
+        total = rbm.total_magnification(lens, np.add(sources, place))
+        assert_allclose(total, point_lens(*np.transpose(sources)), rtol=1e-4)
+
+
+def test_an_isothermal_sphere_within_a_function_raises_no_alarm():
+    lens = rbm.CustomLens(lambda x: x / (np.linalg.norm(x, axis=1, keepdims=True) + 1e-300))
+    y = np.hypot(*(sources := scattered(200, 1.2)).T)
+    assert_allclose(
+        rbm.total_magnification(lens, sources), np.where(y < 1, 2 / y, 1 + 1 / y), rtol=1e-4
+    )
+
+
+def two_planes(near, far, z_far):
+    return rbm.MultiPlane([(0.5, near), (z_far, far)], z_source=2, cosmology=Planck18)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-8])
+def test_a_mass_exactly_behind_another_makes_the_four_images_of_a_quartic(offset):
+    lens, y = two_planes(ONE, rbm.PointMasses([offset, 0], 0.5), 0.8), 0.5
+    beta = 1 - lens.distance_ratios[1] / lens.distance_ratios[0]
+    x = np.roots(np.polysub(np.polymul([1, -y, -1], [1, 0, -beta]), [0.5, 0, 0])).real
+    mu = x / y / (1 + x**-2 + 0.5 * (1 + beta / x**2) / (x - beta / x) ** 2)
+    images = rbm.find_images(lens, [y, 0])
+    assert (images.count, images.total_mu) == (4, pytest.approx(np.abs(mu).sum(), rel=1e-6))
+
+
+@pytest.mark.parametrize(("z_far", "mass"), [(0.51, 0.01), (0.5001, 1)])
+def test_planes_that_nearly_touch_hide_no_image(z_far, mass):
+    lens = two_planes(ONE, rbm.PointMasses([0.6, 0], mass), z_far)
+    assert (rbm.find_images(lens, scattered(40, 1)).count >= 4).all()
 
 
 def test_a_sheet_above_one_makes_one_maximum():
