@@ -41,3 +41,7 @@ def seconds_in(folder: Path, job: str, setup: str, repeats: int) -> float:
 def seconds_in_release(job: str, setup: str = "", repeats: int = 2) -> float:
     """The best time of one statement, in a process of its own."""
     return seconds_in(_built(), job, setup, repeats)
+
+
+def seconds_today(job: str, setup: str = "", repeats: int = 2) -> float:
+    return seconds_in(_ROOT, job, setup, repeats)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from footprint import megabytes
+from release import seconds_in_release, seconds_today
 
 import fastrbm as rbm
 
-# The disc is wider than microlensing_field would make it, to have 15,000 stars.
-LARGE = "rbm.star_field(0.2, radius=274, seed=1) + rbm.Sheet(0.2) + rbm.Shear(0.4)"
+FIELD = "field = rbm.microlensing_field({}, {}, stellar_fraction={}, half_width={}, seed=1)"
 
 
 def small_map(**options):
@@ -31,12 +31,65 @@ def test_polygons_against_ray_shooting(race, report):
     assert ratio >= 10
 
 
-@pytest.mark.parametrize("cells", [1, 0.0625])
-def test_5000_pixels_over_50_einstein_radii(benchmark, report, cells):
-    options = f"half_width=25, n_pix=5000, method='polygons', rays_per_pixel={cells}"
-    before, peak = benchmark.pedantic(
-        megabytes, [f"rbm.magnification_map({LARGE}, {options})"], rounds=1
+@pytest.mark.parametrize(("n_pix", "half_width", "target"), [(5000, 25, 3), (4000, 5, 5)])
+def test_large_maps_against_the_release(report, n_pix, half_width, target):
+    setup = FIELD.format(0.4, 0.4, 0.5, half_width)
+    job = f"m = rbm.magnification_map(field, half_width={half_width}, n_pix={n_pix}, method='polygons')"
+    turns = [[timed(job, setup, 1) for timed in (seconds_today, seconds_in_release)] for _ in "12"]
+    ours, released = np.min(turns, axis=0)
+    exec(f"{setup}; {job}", names := {"rbm": rbm})
+    first, window = n_pix // 2 - 500, half_width * 1000 / n_pix
+    converged = names["field"].map(half_width=window, rays_per_pixel=64).mu
+    middle = names["m"].mu[first : first + 1000, first : first + 1000]
+    errors = np.percentile(np.abs(middle / converged - 1), [50, 99])
+    report(f"{n_pix}² map / 0.1.0: {ours:.3g} s against {released:.3g} s, {released / ours:.3g}x")
+    report("    error, median and 99%: {:.1e} and {:.1e}".format(*errors))
+    assert (errors <= [5e-4, 3e-3]).all()
+    assert released / ours >= target
+
+
+def test_memory_of_a_large_map(report):
+    before, peak = megabytes("field.map(4000)", FIELD.format(0.4, 0.4, 0.5, 5))
+    report(f"4000² map: {(peak - before) / 128:.2f} maps of memory")
+    assert (peak - before) / 128 < 4
+
+
+# Schmidt, Webster & Lewis (1998)
+@pytest.mark.parametrize(
+    ("kappa", "gamma"), [(0.36, 0.4), (0.36, 0.42), (0.69, 0.71), (0.59, 0.61)]
+)
+def test_gerlumphs_size_for_the_images_of_q2237(benchmark, report, kappa, gamma):
+    field = rbm.microlensing_field(kappa, gamma, half_width=12.5, seed=1)
+    m = benchmark.pedantic(field.map, [10_000], rounds=1)
+    report(f"10,000² over 25, κ = {kappa}, γ = {gamma}: {benchmark.stats.stats.min:.3g} s")
+    assert m.mu.mean() == pytest.approx(field.mu_macro, rel=0.25)
+
+
+def test_a_maximum_against_a_minimum_of_the_same_magnification(report):
+    times = [
+        seconds_today("field.map(2000)", FIELD.format(kappa, 0.4, 0.2 / kappa, 10), 1)
+        for kappa in (0.4, 1.6)
+    ]
+    report("2000² maps at κ = 0.4 and 1.6, with 0.2 in stars: {:.3g} s and {:.3g} s".format(*times))
+    assert times[1] < 3 * times[0]
+
+
+@pytest.mark.parametrize("mu", [333, 3000])
+def test_a_highly_magnified_rectangle(benchmark, report, mu):
+    gamma = (0.25 - 1 / mu) ** 0.5
+    field = rbm.microlensing_field(
+        0.5, gamma, stellar_fraction=0.2, half_width=5, shape="rectangle", seed=1
     )
-    maps = (peak - before) / 200
-    report(f"5000² map, {cells} cells a pixel: {benchmark.stats.stats.min:.1f} s, {maps:.2f} maps")
-    assert maps < 4
+    m = benchmark.pedantic(field.map, [200], {"rays_per_pixel": 0.1}, rounds=1)
+    report(f"200² map at μ = {mu}, {len(field.stars):,} stars: {benchmark.stats.stats.min:.3g} s")
+    assert m.mu.mean() == pytest.approx(mu, rel=0.02)
+
+
+@pytest.mark.parametrize("n_pix", [20, 200])
+def test_auto_against_the_tree_on_a_small_map(race, n_pix):
+    def job(solver):
+        return lambda: rbm.microlensing_field(0.4, 0.4, half_width=2, seed=1).map(
+            n_pix, solver=solver
+        )
+
+    assert race(f"{n_pix}² map, auto / fmm", job("auto"), job("fmm")) >= 1 / 1.3

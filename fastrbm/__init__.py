@@ -20,7 +20,6 @@ from fastrbm.cones.readers.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.core.accuracy import AccuracyWarning
 from fastrbm.core.installation import build_info, get_include
-from fastrbm.fields.microlensing import microlensing_field
 from fastrbm.fields.uniform import random_field, star_field
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.mph import bundle_mph
@@ -37,6 +36,7 @@ from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.loading import load, read_map
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
+from fastrbm.microlensing.field import MicrolensingField, microlensing_field
 from fastrbm.planes.geometry import Geometry
 from fastrbm.planes.stack import MultiPlane
 from fastrbm.tables.reading import read_lenses
@@ -61,6 +61,7 @@ __all__ = [
     "LightCone",
     "MagnificationMap",
     "MassGrid",
+    "MicrolensingField",
     "MultiPlane",
     "PlaneBundles",
     "Plummer",

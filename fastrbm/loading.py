@@ -30,12 +30,14 @@ from fastrbm.lenses.clustered import Clustered
 from fastrbm.lenses.custom import CustomLens
 from fastrbm.lenses.digests import Origin
 from fastrbm.lenses.grids import MassGrid
+from fastrbm.lenses.holes import RectangularHole
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import NFW, SIS, Hole, Plummer
 from fastrbm.lenses.repeated import Repeated
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.lenses.traits import Beams
 from fastrbm.maps.map import MagnificationMap, map_of_image
+from fastrbm.microlensing.field import MicrolensingField, microlensing_field
 from fastrbm.planes.stack import MultiPlane
 from fastrbm.runs.checkpoint import Checkpoint
 from fastrbm.runs.identity import Identity
@@ -47,6 +49,7 @@ from fastrbm.tracing.rays import deflect, trace, trace_bundles
 
 STORED_CLASSES = (
     *(PointMasses, Plummer, SIS, NFW, Hole, MassGrid, Sheet, Shear, CustomLens, Sum, Repeated),
+    *(RectangularHole, MicrolensingField),
     *(Clustered, MultiPlane, LightCone, ConeRecord, Origin),
     *(Histogram, Tally, Quantiles, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
     *(Images, CriticalCurves),
@@ -138,6 +141,7 @@ _OLD_MODULES: dict[str, list[Any]] = {
     "cones.rockstar": [read_rockstar],
     "cones.survey": [cone_mph],
     "deficit": [Deficit, magnification_deficit],
+    "fields.microlensing": [microlensing_field],
     "files.results": [load],
     "histograms.checkpoint": [Checkpoint],
     "histograms.survey": [bundle_mph],

@@ -5,6 +5,7 @@
 #include "types/catalogue.h"
 #include "types/planes.h"
 #include "types/rays.h"
+#include "types/rectangle.h"
 #include "types/spline.h"
 
 typedef struct rbm_symmetric {
@@ -19,6 +20,8 @@ typedef struct rbm_symmetric {
     X(void, sum_directly, (const rbm_catalogue *, const rbm_bundles *)) \
     X(void, nfw_tabulate, (double *table)) \
     X(double, nfw_einstein, (double strength, double cut)) \
+    /* rectangle.h */ \
+    X(void, rectangle_change, (const rbm_rectangle *, const rbm_bundles *)) \
     /* splines.h */ \
     X(unsigned, interpolate, (const rbm_spline *, const rbm_bundles *)) \
     /* propagation.h */ \

@@ -9,6 +9,7 @@
 #include "kernels/lenses/points.h"
 #include "kernels/lenses/nfw.h"
 #include "kernels/lenses/profiles.h"
+#include "kernels/lenses/rectangle.h"
 #include "kernels/lenses/splines.h"
 #include "kernels/lenses/propagation.h"
 #include "kernels/multipole/translations.h"

@@ -69,6 +69,7 @@ static rbm_status trace_meshes(const job *self, int worker, int64_t count) {
 
 static void load_mesh(const job *self, workspace *w, int64_t n) {
     const rectangle *r = w->current + n;
+    w->mesh.per_side = RBM_MESH_SIDE / ((r->high[0] - r->low[0]) * self->per_pixel[0]);
     w->mesh.flux = 1.0 / (RBM_MESH_SIDE * RBM_MESH_SIDE);
     for (int axis = 0; axis < 2; axis++) {
         const double corner = self->corner[axis], per_pixel = self->per_pixel[axis];

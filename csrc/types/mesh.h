@@ -26,7 +26,8 @@ typedef struct rbm_mesh_limits {
 typedef struct rbm_mesh {
     /* The caller sets these. */
     double traced[2][RBM_MESH_SIZE];
-    double flux; /* a cell's area in the image plane */
+    double flux;     /* a cell's area in the image plane */
+    double per_side; /* and 1 over its side along x */
     /* The vertices are moved so that straight edges lie, on average, on the curved ones. */
     double vertex[2][RBM_MESH_SIZE];
     double bend[2][RBM_MESH_SIZE]; /* second differences, along the rows and the columns */

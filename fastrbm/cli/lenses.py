@@ -19,6 +19,7 @@ _GOES_WITH = {
     "decimal": ["lenses"],
     "star_radius": ["stars"],
     "gamma": ["kappa"],
+    "shape": ["kappa"],
     "stellar_fraction": ["kappa"],
     "mass_limits": ["stars", "kappa"],
     "masses": ["stars", "random", "kappa"],
@@ -40,6 +41,9 @@ def add_lens_options(parser: Parser) -> None:
     group.add_argument("--gamma", type=float, help="its shear (default: 0)")
     group.add_argument(
         "--stellar-fraction", type=float, metavar="F", help="of its kappa (default: 1)"
+    )
+    group.add_argument(
+        "--shape", choices=["disc", "rectangle"], help="of its stars (default: disc)"
     )
     group.add_argument(
         "--columns", nargs="+", help="x, y and optionally mass: names, or positions from 0"
@@ -96,7 +100,7 @@ def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:
     lens: rbm.Lens
     drawn = given(options, "masses mass_limits r_lens seed")
     if options.kappa is not None:
-        place = given(options, "half_width centre stellar_fraction")
+        place = given(options, "half_width centre stellar_fraction shape")
         lens = rbm.microlensing_field(options.kappa, options.gamma or 0, **place, **drawn)
     elif options.stars is not None:
         radius = options.star_radius

@@ -108,6 +108,16 @@ cdef extern from "histograms/tally.h" nogil:
         double *rows, const rbm_fine_counts *fine, const rbm_team *team)
 
 
+cdef extern from "lenses/rectangle.h" nogil:
+    ctypedef struct rbm_rectangle:
+        double kappa
+        double centre[2]
+        double half[2]
+        double axis[2]
+
+    rbm_status rbm_rectangle_create(const rbm_rectangle *shape, rbm_lens **lens)
+
+
 cdef extern from "maps/map.h" nogil:
     ctypedef struct rbm_tile:
         pass

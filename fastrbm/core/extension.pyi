@@ -84,6 +84,9 @@ def ensemble(
     tol: float,
     threads: int,
 ) -> Handle: ...
+def rectangle(
+    kappa: float, centre: Sequence[float], half_width: Sequence[float], axis: Sequence[float]
+) -> Handle: ...
 def grid(
     pixels: _Grid, alpha: _Floats, periodic: bool, moments: _Floats, radius: float
 ) -> Handle: ...

@@ -21,6 +21,14 @@ def sheet(double kappa, double gamma1, double gamma2):
     return made
 
 
+def rectangle(double kappa, centre, half_width, axis):
+    cdef Handle made = Handle()
+    cdef rbm_rectangle shape
+    shape.kappa, shape.centre, shape.half, shape.axis = kappa, centre, half_width, axis
+    check(rbm_rectangle_create(&shape, &made.lens))
+    return made
+
+
 def grid(pixels, alpha, bint periodic, moments, double radius):
     cdef Handle made = Handle()
     cdef rbm_status status

@@ -1,4 +1,4 @@
-"""Point masses scattered evenly over a square or a disc."""
+"""Point masses scattered evenly over a square, a disc or a rectangle."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from fastrbm.fields.mass_functions import MassFunction
 from fastrbm.lenses.base import made_from
 from fastrbm.lenses.bounds import scatter_margin
 from fastrbm.lenses.digests import Origin
+from fastrbm.lenses.holes import RectangularHole
 from fastrbm.lenses.points import PointMasses, require_room
 
 
@@ -116,20 +117,49 @@ def star_field(
     """
     radius = arguments.length("radius", radius)
     kappa, law = arguments.number("kappa", kappa, 0), MassFunction.checked(masses, mass_limits)
-    total = kappa * radius**2
-    require_room(total / law.moment(1), "stars")
     drawn, seed = seed is None, arguments.seed(seed)
-    rng = np.random.default_rng(seed)
-    each = np.empty(0)
-    while (missing := total - each.sum()) > 0:
-        each = np.concatenate([each, law.draw(rng, int(missing / law.moment(1)) + 16)])
-    each = each[np.cumsum(each) - each / 2 < total]
+    each = _masses_adding_to(kappa * radius**2, law, rng := np.random.default_rng(seed))
     distance, angle = radius * np.sqrt(rng.random(len(each))), rng.uniform(0, 2 * np.pi, len(each))
     positions = np.column_stack([distance * np.cos(angle), distance * np.sin(angle)])
     stars = PointMasses(positions, each, r_lens=r_lens)
     inputs = kappa, radius, law.edges, law.slopes, stars.r_lens
     origin = Origin.of("star_field", inputs, seed=seed, drawn=drawn)
     return made_from(origin, stars, seed=seed)
+
+
+def stars_in(hole: RectangularHole, law: MassFunction, seed: int | None) -> PointMasses:
+    """They have the matter that the hole takes out."""
+    drawn, seed = seed is None, arguments.seed(seed)
+    each = _masses_adding_to(
+        hole.kappa * hole.area / np.pi, law, rng := np.random.default_rng(seed)
+    )
+    stars = PointMasses(hole.points(rng.uniform(-1, 1, (len(each), 2))), each)
+    inputs = hole.kappa, hole.centre, hole.half_width, hole.angle, law.edges, law.slopes
+    return made_from(Origin.of("stars_in", inputs, seed=seed, drawn=drawn), stars, seed=seed)
+
+
+def _masses_adding_to(total: float, law: MassFunction, rng: np.random.Generator) -> Floats:
+    require_room(total / law.moment(1), "stars")
+    each = np.empty(0)
+    while (missing := total - each.sum()) > 0:
+        each = np.concatenate([each, law.draw(rng, int(missing / law.moment(1)) + 16)])
+    return each[np.cumsum(each) - each / 2 < total]
+
+
+def rectangle_to_cover(
+    corners: Floats, jacobian: Floats, kappa: float, law: MassFunction
+) -> RectangularHole:
+    """As `radius_to_cover`. The rectangle lies along the axes of the shear."""
+    margin = scatter_margin(kappa, law.moment(2) / law.moment(1), law.heaviest)
+    (xx, xy), (_, yy) = jacobian
+    angle = float(np.arctan2(-2 * xy, yy - xx)) / 2 if xy else 0.0
+    axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    stretch, middle = np.abs(np.diag(axes @ jacobian @ axes.T)), corners.mean(0)
+    reach = np.abs((corners - middle) @ axes.T).max(0)
+    # A thin strip would lack the scatter in deflection that stars far to its sides add.
+    half = np.minimum((reach + 4 * margin) / stretch, ((reach + margin) / stretch).max())
+    hole = RectangularHole(kappa, np.linalg.solve(jacobian, middle), half, angle)
+    return made_from(Origin.of("RectangularHole", kappa, hole.centre, hole.half_width, angle), hole)
 
 
 def radius_to_cover(corners: Floats, jacobian: Floats, kappa: float, law: MassFunction) -> float:

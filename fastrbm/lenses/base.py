@@ -81,13 +81,18 @@ class Lens(Stored):
         """The fields that say how it deflects, and not where it came from."""
         return {f.metadata["name"]: getattr(self, f.name) for f in fields(self) if f.compare}
 
+    @property
+    def _kind(self) -> str:
+        """Lenses of one kind and the same values are equal."""
+        return self._tag
+
     def _inputs(self) -> dict[str, Any]:
         """The same, in a form that does not depend on the CPU."""
         return self._values()
 
     @cached_property
     def _digest(self) -> str:
-        return digest(self._tag, self._values(), lambda x: getattr(x, "_digest", x))
+        return digest(self._kind, self._values(), lambda x: getattr(x, "_digest", x))
 
     @cached_property
     def _ring_traits(self) -> RingTraits:

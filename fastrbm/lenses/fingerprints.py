@@ -53,7 +53,7 @@ def _as_in_first_release(radii: Floats, value: Any) -> Any:
     if isinstance(value, CustomLens):
         return value._sampled_along_a_line(radii)
     if isinstance(value, Lens):
-        return digest(value._tag, value._values(), partial(_as_in_first_release, radii))
+        return digest(value._kind, value._values(), partial(_as_in_first_release, radii))
     return value
 
 
@@ -79,4 +79,4 @@ def _of_inputs(value: Any, which: str, of_part: Any) -> Any:
         return value
     if value._origin is not None:
         return getattr(value._origin, which)
-    return digest(value._tag, value._inputs(), of_part)
+    return digest(value._kind, value._inputs(), of_part)

@@ -29,7 +29,7 @@ class Request:
     threads: int
     size: float  # rays or bundles
     n_rays: int  # 0 for single rays
-    job: str  # "array", "histogram" or "map"
+    job: str  # "array", "histogram", "rays" or "polygons"
     imposed: Sequence[str] | None = None
     """The solver of each ensemble in turn, if another rank or an earlier run has chosen them."""
     isa: str | None = None
@@ -67,7 +67,7 @@ class Request:
             if self.solver not in ("auto", solver):
                 warn(f'the checkpoint began with solver="{solver}", and goes on with that')
         elif solver == "auto":
-            few = work < 25 and self.job != "map"
+            few = work < 25 and self.job != "rays"
             solver = "direct" if few or work <= self._tree_cost(n_lenses, built, limited) else "fmm"
         self.chosen += (solver,)
         return self.tol if solver == "fmm" else 0.0
@@ -77,7 +77,11 @@ class Request:
         isa = self.isa or extension.build()["isa"] or "baseline"
         ray, bundle, shot, *to_build = TREE_COSTS[isa]
         each = bundle * (0.75 + self.n_rays / 32) if self.n_rays else ray
-        each = (shot if self.job == "map" else each) * (0.55 - 0.05 * math.log10(self.tol))
+        each = {"rays": shot, "polygons": 3 * shot}.get(self.job, each)
+        each *= 0.55 - 0.05 * math.log10(self.tol)
+        if self.job in ("rays", "polygons"):
+            # Whatever its pixels, a map probes for its images with more rays than a tree costs.
+            return each
         size = max(self.size, 8)
         # Rays that are sparse among the lenses share little of the work.
         cost = each * min(math.sqrt(1 + n_lenses / size), 40)

@@ -27,6 +27,10 @@ class StarField:
         return cls(np.full(len(_ANGLES), radius), kappa, endless=True)
 
     @classmethod
+    def polygon(cls, corners: Floats, kappa: float) -> "StarField":
+        return cls((corners @ _DIRECTIONS).max(0), kappa, endless=True)
+
+    @classmethod
     def of(cls, positions: Floats, masses: Floats, aperture: float) -> "StarField | None":
         """None for a few lenses, or for a cluster that thins out towards its edge."""
         if len(positions) < _FEWEST:

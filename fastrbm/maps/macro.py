@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastrbm.lenses.base import Lens, Sum, traits_of
+from fastrbm.lenses.holes import RectangularHole
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.sheets import Shear, Sheet
@@ -14,7 +15,9 @@ def macro_model(lens: Lens) -> dict[str, Any]:
     """Whichever the lens has of kappa, gamma, gamma2, stellar_fraction and seed."""
     traits, parts = traits_of(lens), lens.parts if isinstance(lens, Sum) else (lens,)
     found: dict[str, Any] = {} if traits.seed is None else {"seed": traits.seed}
-    if not all(isinstance(part, PointMasses | Sheet | Shear | Hole) for part in parts):
+    if not all(
+        isinstance(part, PointMasses | Sheet | Shear | Hole | RectangularHole) for part in parts
+    ):
         return found
     fields, shears = traits.star_fields(), [part for part in parts if isinstance(part, Shear)]
     found["gamma"] = float(sum(shear.gamma1 for shear in shears))

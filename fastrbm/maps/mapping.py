@@ -60,8 +60,8 @@ def magnification_map(
     method : {"rays", "polygons"}, default "rays"
         Ray shooting, or inverse polygon mapping.
     rays_per_pixel : float, optional
-        For "rays", the number of rays on an unlensed pixel, by default 250. For "polygons", the
-        number of cells to a pixel before they are subdivided, by default 1.
+        For "rays", the number of rays on an unlensed pixel, by default 250. For "polygons" it
+        is 1 by default, and the error falls as its 3/4 power.
     region : (float, float, float, float), optional
         The part of the image plane to cover, as (x_min, x_max, y_min, y_max). By default it is
         found from the lenses, and leaves out less than 0.1% of the flux.
@@ -113,8 +113,7 @@ def magnification_map(
         kind = METHODS[arguments.choice("method", method, METHODS)]
         density = kind.default_density if rays_per_pixel is None else rays_per_pixel
         density = arguments.number("rays_per_pixel", density, kind.least_density, 1e9)
-        rays = grid.n_pix[0] * grid.n_pix[1] * density
-        request = Request.checked(solver, tol, threads, rays, job="map")
+        request = Request.checked(solver, tol, threads, 0, job=method)
         lens = common_lens(lens, driver.ranks)
         filling = kind(traits_of(lens), grid, density, bool(parities), request.threads)
         pixels = MapJob(lens, filling, region, request)

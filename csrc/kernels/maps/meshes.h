@@ -12,7 +12,7 @@
 /* The densest cell that may go on tall rows, against the typical mu. */
 #define FOR_TALL_ROWS 3e-4
 /* A cell is of no concern if a lens hidden in it could put no more than this on the map. */
-#define NEGLIGIBLE 1e-7
+#define NEGLIGIBLE 1e-6
 
 #define EACH_CELL(k)                                                                               \
     for (int row = RBM_MESH_FIRST; row < RBM_MESH_FIRST + RBM_MESH_SIDE * RBM_MESH_ROW;            \
@@ -219,10 +219,13 @@ INLINE void judge_cells(rbm_mesh *m, int k, const rbm_mesh_limits *limits, extre
     v_store(m->detached + k, detached);
     v_store(m->vast + k, vast);
 
+    /* No lens hides in a cell that fits, so off the map its error is of no concern. */
+    const vec concern = v_max(near, matters * (one - fits));
+    const cvec strain = c_sub(c_scale(q.along, v_all(m->per_side)), c_all(1, 0));
     /* Errors count against the likely total mu, and where lensing is weak against mu - 1. */
     const vec total = density + limits->typical_mu * (0.06 * v_sqrt(density) + 0.004),
-              weak = v_min(0.04 + 3.0 * v_abs(density - 1.0), one);
-    const vec weight = v_divide(matters, limits->tolerance * weak * total),
+              weak = v_min(0.04 + 3.0 * v_abs(density - 1.0) + 20.0 * c_norm(strain), one);
+    const vec weight = v_divide(concern, limits->tolerance * weak * total),
               share = density * weight * (1 / FOR_CRACKS);
     const vec visible = v_select(v_less(one, share), v_select(sloped, share * near, none), none);
     UNROLL for (int axis = 0; axis < 2; axis++) {

@@ -1,0 +1,1 @@
+"""Quasars and supernovae behind the stars of a galaxy."""

@@ -1,0 +1,198 @@
+"""A microlensing field, as its users state it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
+from fastrbm.core.arguments import Pair
+from fastrbm.core.pixels import Grid
+from fastrbm.fields.mass_functions import MassFunction
+from fastrbm.fields.uniform import radius_to_cover, rectangle_to_cover, star_field, stars_in
+from fastrbm.files.records import stored
+from fastrbm.lenses.base import Lens, Sum, made_from, traits_of
+from fastrbm.lenses.digests import Origin
+from fastrbm.lenses.points import PointMasses
+from fastrbm.lenses.profiles import Hole
+from fastrbm.lenses.sheets import Shear, Sheet
+from fastrbm.maps.map import MagnificationMap
+from fastrbm.maps.mapping import magnification_map
+
+
+class _Default(str):
+    """A default that can be told from the same word given by the user."""
+
+
+_DISC = _Default("disc")
+
+
+class MicrolensingField(Sum, tag="MicrolensingField"):
+    """What `microlensing_field` returns: stars, smooth matter and shear, sized for one map.
+
+    Attributes
+    ----------
+    settings : dict
+        The call's `kappa`, `gamma`, `stellar_fraction`, `half_width`, `centre` and `shape`.
+
+    Examples
+    --------
+    >>> field = rbm.microlensing_field(0.4, 0.4, stellar_fraction=0.5, half_width=2, seed=1)
+    >>> field.seed, round(field.mu_macro, 6), len(field.stars) > 1000
+    (1, 5.0, True)
+    """
+
+    settings: dict[str, Any] = stored("settings", compare=False)
+
+    def __init__(self, parts: tuple[Lens, ...], settings: dict[str, Any]) -> None:
+        super().__init__(parts)
+        self._set(settings=dict(settings))
+
+    @property
+    def _kind(self) -> str:
+        return "Sum"
+
+    @property
+    def stars(self) -> PointMasses:
+        """The stars alone, with their `positions` and `masses`."""
+        return next(part for part in self.parts if isinstance(part, PointMasses))
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that fixed the stars."""
+        return self.stars.seed
+
+    @property
+    def mu_macro(self) -> float:
+        """The mean magnification, 1/|(1 − κ)² − γ²|. It is positive at a saddle point too."""
+        return float(
+            1 / abs((1 - self.settings["kappa"]) ** 2 - np.sum(np.square(self.settings["gamma"])))
+        )
+
+    def map(self, n_pix: ArrayLike = 1000, **options: Any) -> MagnificationMap:
+        """The magnification map by polygons, over the extent that the field was made for.
+
+        Parameters
+        ----------
+        n_pix : int or (int, int), default 1000
+            The number of pixels along each side.
+        **options
+            Passed to `magnification_map`, such as `parities` or `threads`.
+
+        Returns
+        -------
+        MagnificationMap
+
+        Examples
+        --------
+        >>> rbm.microlensing_field(0.1, 0.1, half_width=2, seed=1).map(50).extent
+        (-2.0, 2.0, -2.0, 2.0)
+        """
+        own = {name: self.settings[name] for name in ("half_width", "centre")}
+        own["method"] = "polygons"
+        return magnification_map(self, n_pix=n_pix, **own | options)
+
+    def __repr__(self) -> str:
+        usual = {"centre": (0, 0), "shape": "disc", "stellar_fraction": 1}
+        shown = {k: v for k, v in self.settings.items() if v != usual.get(k)}
+        shown["seed"] = self.seed
+        if len(set(shown["half_width"])) == 1:
+            shown["half_width"] = shown["half_width"][0]
+        words = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in shown.items())
+        return f"microlensing_field({', '.join(words)}) of {len(self.stars):,} stars"
+
+
+def microlensing_field(
+    kappa: float,
+    gamma: float,
+    *,
+    half_width: ArrayLike,
+    stellar_fraction: float = 1.0,
+    centre: ArrayLike = (0, 0),
+    masses: float | str = 1.0,
+    mass_limits: Pair | None = None,
+    shape: str = _DISC,
+    seed: int | None = None,
+) -> MicrolensingField:
+    """Make the stars, sheet and shear of a microlensing field, sized for a map.
+
+    The stars fill a shape that holds all but about 0.1% of the map's flux. Beyond it their matter
+    goes on as a sheet. Otherwise the stars as a whole would make images of their own. Lengths
+    are in Einstein radii of a unit mass.
+
+    Parameters
+    ----------
+    kappa : float
+        The total convergence, of stars and smooth matter together.
+    gamma : float
+        The external shear, along x.
+    half_width : float or (float, float)
+        Half the size of the map that the field is for, in the source plane.
+    stellar_fraction : float, default 1.0
+        The share of `kappa` that is in stars, from 0 to 1.
+    centre : (float, float), default (0, 0)
+        The centre of that map.
+    masses : float or {"salpeter", "kroupa"}, default 1.0
+        One mass for all stars, as a squared Einstein radius, or a mass function. A mass function
+        draws solar masses, so that lengths are in Einstein radii of the Sun.
+    mass_limits : (float, float), optional
+        The lowest and highest mass of a mass function, in solar masses. By default (0.1, 10).
+    shape : {"disc", "rectangle"}, default "disc"
+        A disc has a number of stars that grows as μ². A rectangle along the shear has one that
+        grows as μ, and the same statistics.
+    seed : int, optional
+        Fixes the random numbers. By default one is drawn, and recorded in the result.
+
+    Returns
+    -------
+    MicrolensingField
+
+    Raises
+    ------
+    ValueError
+        If (1 − κ)² = γ², where the mean magnification 1/|(1 − κ)² − γ²| is infinite.
+
+    Warns
+    -----
+    AccuracyWarning
+        If no `shape` is given, and a rectangle would need under a tenth of the disc's stars.
+
+    Examples
+    --------
+    >>> lens = rbm.microlensing_field(0.2, 0.1, half_width=2, seed=1)
+    >>> m = rbm.magnification_map(lens, half_width=2, n_pix=100, method="polygons")
+    >>> m.mu.shape
+    (100, 100)
+
+    Far beyond the stars, the magnification is that of the smooth κ and γ:
+
+    >>> round(float(rbm.trace_bundles(lens, [1000, 0]).mu), 3)  # 1/(0.8² − 0.1²)
+    1.587
+    """
+    kappa, gamma = arguments.number("kappa", kappa, 0), arguments.number("gamma", gamma)
+    stellar_fraction = arguments.number("stellar_fraction", stellar_fraction, 0, 1)
+    grid, law = Grid.checked(centre, half_width, 1), MassFunction.checked(masses, mass_limits)
+    in_stars, shear = kappa * stellar_fraction, Shear(gamma)
+    jacobian = traits_of(Sheet(kappa) + shear).bounds(1).smooth_jacobian()
+    rectangle = rectangle_to_cover(grid.corners, jacobian, in_stars, law)
+    hole: Lens = rectangle
+    if arguments.choice("shape", shape, ("disc", "rectangle")) == "rectangle":
+        stars = stars_in(rectangle, law, seed)
+    else:
+        radius = radius_to_cover(grid.corners, jacobian, in_stars, law)
+        count, saving = in_stars * radius**2 / law.moment(1), np.pi * radius**2 / rectangle.area
+        if shape is _DISC and saving >= 10 and count > 10_000:
+            warn(
+                f'the disc needs {count:,.0f} stars, where shape="rectangle" (--shape) would need '
+                f'{count / saving:,.0f}; give that, or shape="disc"'
+            )
+        stars = star_field(
+            in_stars, radius=radius, masses=masses, mass_limits=mass_limits, seed=seed
+        )
+        hole = made_from(Origin.of("Hole", in_stars, radius), Hole(in_stars, radius))
+    settings = {"kappa": kappa, "gamma": gamma, "stellar_fraction": stellar_fraction}
+    place = {"half_width": grid.half_width, "centre": grid.centre, "shape": str(shape)}
+    return MicrolensingField((stars, Sheet(kappa), hole, shear), settings | place)
