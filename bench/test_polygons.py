@@ -34,7 +34,8 @@ def test_polygons_against_ray_shooting(race, report):
 @pytest.mark.parametrize(("n_pix", "half_width", "target"), [(5000, 25, 3), (4000, 5, 5)])
 def test_large_maps_against_the_release(report, n_pix, half_width, target):
     setup = FIELD.format(0.4, 0.4, 0.5, half_width)
-    job = f"m = rbm.magnification_map(field, half_width={half_width}, n_pix={n_pix}, method='polygons')"
+    job = f"m = rbm.magnification_map(field, half_width={half_width}, n_pix={n_pix}, "
+    job += "method='polygons')"
     turns = [[timed(job, setup, 1) for timed in (seconds_today, seconds_in_release)] for _ in "12"]
     ours, released = np.min(turns, axis=0)
     exec(f"{setup}; {job}", names := {"rbm": rbm})

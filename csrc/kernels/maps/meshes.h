@@ -176,7 +176,7 @@ INLINE bool is_far_from_map(const rbm_mesh *m, const double size[2]) {
 
 /* The greatest values over a mesh's cells so far. */
 typedef struct {
-    vec error[2], crack[2], densest, on_map, overhang, steep, vast, detached;
+    vec error[2], distant[2], crack[2], densest, on_map, overhang, steep, vast, detached;
 } extremes;
 
 /* Decides how the cells from `k` on are drawn. */
@@ -219,19 +219,19 @@ INLINE void judge_cells(rbm_mesh *m, int k, const rbm_mesh_limits *limits, extre
     v_store(m->detached + k, detached);
     v_store(m->vast + k, vast);
 
-    /* No lens hides in a cell that fits, so off the map its error is of no concern. */
-    const vec concern = v_max(near, matters * (one - fits));
     const cvec strain = c_sub(c_scale(q.along, v_all(m->per_side)), c_all(1, 0));
     /* Errors count against the likely total mu, and where lensing is weak against mu - 1. */
     const vec total = density + limits->typical_mu * (0.06 * v_sqrt(density) + 0.004),
               weak = v_min(0.04 + 3.0 * v_abs(density - 1.0) + 20.0 * c_norm(strain), one);
-    const vec weight = v_divide(concern, limits->tolerance * weak * total),
+    const vec weight = v_divide(matters, limits->tolerance * weak * total),
               share = density * weight * (1 / FOR_CRACKS);
     const vec visible = v_select(v_less(one, share), v_select(sloped, share * near, none), none);
     UNROLL for (int axis = 0; axis < 2; axis++) {
         const vec span = v_min(length[axis], one);
-        most->error[axis] =
-            v_max(v_select(sloped, if_sloped[axis], if_flat[axis]) * weight, most->error[axis]);
+        /* No lens hides in a cell that fits. Off the map, it can only spoil its mesh's rim. */
+        const vec error = v_select(sloped, if_sloped[axis], if_flat[axis]) * weight;
+        most->error[axis] = v_max(error * v_max(near, one - fits), most->error[axis]);
+        most->distant[axis] = v_max(error, most->distant[axis]);
         /* No number of segments mends a rim whose bend changes too fast to be interpolated. */
         const vec change =
             v_load(m->bend[axis] + k + (axis ? RBM_MESH_ROW : 1)) - v_load(m->bend[axis] + k);
@@ -276,6 +276,8 @@ static void fit_mesh(rbm_mesh *m, const rbm_mesh_limits *limits) {
     for (int axis = 0; axis < 2; axis++) {
         const double crack = v_greatest(most.crack[axis]);
         m->error[axis] = fmax(v_greatest(most.error[axis]), crack / widest_crack);
+        if (crack > 1)
+            m->error[axis] = fmax(m->error[axis], v_greatest(most.distant[axis]));
         m->segments[axis] = m->any_steep ? 1 : (int)ceil(sqrt(fmax(fmin(crack, widest_crack), 1)));
     }
 }
