@@ -1,20 +1,25 @@
-/* An ensemble, summed directly or through the multipole tree. */
+/* An ensemble, summed directly, through the multipole tree or by interpolation. */
 #include "ensembles/ensemble.h"
 
 #include "allocate.h"
 #include "float_mode.h"
 #include "kernels/kernels.h"
 #include "lenses/lens.h"
+#include "multipole/interpolation.h"
 #include "multipole/tree.h"
 #include "order.h"
 
 typedef struct {
     rbm_lens base;
     rbm_tree tree; /* a direct sum uses only its lenses */
+    double interpolation_tol;
 } ensemble;
 
 static rbm_status change(const rbm_lens *lens, const rbm_bundles *bundles) {
     const rbm_tree *tree = &((const ensemble *)lens)->tree;
+    const double tol = ((const ensemble *)lens)->interpolation_tol;
+    if (tol)
+        return rbm_interpolate(tree, tol, bundles);
     if (tree->nodes)
         return rbm_tree_walk(tree, bundles);
     lens->kernels->sum_directly(&tree->lenses, bundles);
@@ -24,6 +29,10 @@ static rbm_status change(const rbm_lens *lens, const rbm_bundles *bundles) {
 static void release(rbm_lens *lens) { rbm_tree_free(&((ensemble *)lens)->tree); }
 
 static const rbm_model model = {rbm_deflect_by_change, change, release};
+
+const rbm_tree *rbm_ensemble_tree(const rbm_lens *lens) {
+    return lens->model == &model ? &((const ensemble *)lens)->tree : NULL;
+}
 
 /* About how many lenses come within `distance` of a ray, going by the density of each leaf. */
 static double lenses_within(const rbm_tree *tree, double distance, bool or_own_extent) {
@@ -50,6 +59,16 @@ static double nanoseconds_per_ray(const rbm_tree *tree) {
                         (tree->multipoles ? on_rim : 0));
 }
 
+/* Less than the truth for many lenses, so that a task holds enough rays to share the work. */
+enum { INTERPOLATED_COST = 200 };
+
+static bool never_end(const rbm_catalogue *lenses) {
+    for (int64_t j = 0; lenses->profile == RBM_NFW && j < lenses->count; j++)
+        if (isfinite(lenses->column[RBM_EXTENT][j]))
+            return false;
+    return lenses->profile != RBM_POINT;
+}
+
 static rbm_status build(const rbm_ensemble *e, const rbm_team *team, rbm_lens **lens) {
     if (!lens)
         return RBM_ERROR_ARGUMENT;
@@ -65,15 +84,19 @@ static rbm_status build(const rbm_ensemble *e, const rbm_team *team, rbm_lens **
     rbm_tree *tree = &((ensemble *)made)->tree;
     tree->kernels = made->kernels;
     status = rbm_ensemble_list(e, made->kernels, team, &tree->lenses);
+    const bool interpolates = e->tol && !e->r_lens && never_end(&tree->lenses);
     if (status == RBM_OK && (e->tol || e->r_lens)) {
-        status = rbm_tree_build(tree, e->tol, team);
-        made->span = rbm_power_of_two_from(16 * e->count + 1);
+        status = rbm_tree_build(tree, interpolates ? 0 : e->tol, team);
+        made->span = rbm_power_of_two_from((interpolates ? 1024 : 16) * e->count + 1);
     }
     if (status != RBM_OK) {
         rbm_lens_destroy(made);
         return status;
     }
-    made->cost += nanoseconds_per_ray(tree);
+    ((ensemble *)made)->interpolation_tol = interpolates ? e->tol : 0;
+    made->cost += interpolates ? INTERPOLATED_COST : nanoseconds_per_ray(tree);
+    made->plain =
+        (rbm_plain_lens){e->profile == RBM_POINT && !tree->nodes, &tree->lenses, {0, 0, 0}};
     *lens = made;
     return RBM_OK;
 }

@@ -6,8 +6,7 @@
 
 static bool is_mass(double mass) { return mass >= 1e-140 && mass <= 1e140; }
 
-static rbm_status nfw(const rbm_kernels *kernels, double kappa_s, double r_s, double r_trunc,
-                      double *row) {
+static rbm_status nfw(double kappa_s, double r_s, double r_trunc, double *row) {
     if (!(kappa_s >= 1e-30 && kappa_s <= 1e30))
         return RBM_ERROR_MASS;
     if (!rbm_is_length(r_s) || !(r_trunc >= 1e-3 * r_s))
@@ -18,12 +17,11 @@ static rbm_status nfw(const rbm_kernels *kernels, double kappa_s, double r_s, do
     row[RBM_CUT] = c < 1e100 ? 1 / c : 0;
     row[RBM_EXTENT] = c < 1e100 ? r_trunc : INFINITY;
     row[RBM_MASS] = c < 1e100 ? 4 * kappa_s * r_s * r_s * (log1p(c) - c / (1 + c)) : 0;
-    row[RBM_EINSTEIN] = r_s * r_s * kernels->nfw_einstein(row[RBM_STRENGTH], row[RBM_CUT]);
+    row[RBM_EINSTEIN] = r_s * r_s; /* for einstein_task to scale */
     return RBM_OK;
 }
 
-static rbm_status describe(const rbm_ensemble *e, const rbm_kernels *kernels, int64_t i,
-                           double strength, double *row) {
+static rbm_status describe(const rbm_ensemble *e, int64_t i, double strength, double *row) {
     row[RBM_STRENGTH] = strength;
     row[RBM_EXTENT] = INFINITY;
     switch (e->profile) {
@@ -43,10 +41,27 @@ static rbm_status describe(const rbm_ensemble *e, const rbm_kernels *kernels, in
         row[RBM_SCALE] = e->values[1][i] * e->values[1][i];
         return rbm_is_length(e->values[1][i]) ? RBM_OK : RBM_ERROR_RADIUS;
     case RBM_NFW:
-        return nfw(kernels, strength, e->values[1][i], e->values[2] ? e->values[2][i] : INFINITY,
-                   row);
+        return nfw(strength, e->values[1][i], e->values[2] ? e->values[2][i] : INFINITY, row);
     }
     return RBM_ERROR_ARGUMENT;
+}
+
+enum { HALOS_A_TASK = 1024 };
+
+typedef struct {
+    const rbm_kernels *kernels;
+    const rbm_catalogue *halos;
+} einstein_job;
+
+static rbm_status einstein_task(void *context, int64_t task, int worker) {
+    (void)worker;
+    const einstein_job *job = context;
+    double *const *column = job->halos->column;
+    for (int64_t j = task * HALOS_A_TASK; j < rbm_min((task + 1) * HALOS_A_TASK, job->halos->count);
+         j++)
+        column[RBM_EINSTEIN][j] *=
+            job->kernels->nfw_einstein(column[RBM_STRENGTH][j], column[RBM_CUT][j]);
+    return RBM_OK;
 }
 
 rbm_status rbm_ensemble_list(const rbm_ensemble *e, const rbm_kernels *kernels,
@@ -69,7 +84,7 @@ rbm_status rbm_ensemble_list(const rbm_ensemble *e, const rbm_kernels *kernels,
             return RBM_ERROR_POSITION;
         if (strength == 0)
             continue;
-        rbm_status status = describe(e, kernels, i, strength, row);
+        rbm_status status = describe(e, i, strength, row);
         if (status != RBM_OK)
             return status;
         if (e->profile == RBM_NFW && !row[RBM_CUT] && !lenses->table) {
@@ -81,5 +96,6 @@ rbm_status rbm_ensemble_list(const rbm_ensemble *e, const rbm_kernels *kernels,
             lenses->column[c][lenses->count] = row[c];
         lenses->count++;
     }
-    return RBM_OK;
+    const int64_t tasks = e->profile == RBM_NFW ? rbm_divide_up(lenses->count, HALOS_A_TASK) : 0;
+    return rbm_team_run(team, tasks, einstein_task, &(einstein_job){kernels, lenses});
 }

@@ -70,6 +70,7 @@ rbm_status rbm_tally_bundles(const rbm_lens *lens, const rbm_tally_plan *plan, i
                            .longest_span = rbm_tally_span(lens),
                            .read = draw,
                            .write = tally,
+                           .measures_only = !rbm_rules_need_kappa(plan->rules),
                            .n_sources = plan->n_sources,
                            .source_ratios = plan->source_ratios},
                 .plan = plan,

@@ -4,6 +4,7 @@
 
 #include "types/bins.h"
 #include "types/histogram.h"
+#include "types/plain.h"
 #include "types/quantiles.h"
 #include "types/rays.h"
 
@@ -12,6 +13,9 @@
     /* areas.h */ \
     X(void, measure, (const rbm_ring *, const rbm_bundles *, const rbm_measures *)) \
     X(void, measure_kappa, (const rbm_ring *, const rbm_bundles *, double *kappa)) \
+    /* octagons.h */ \
+    X(void, measure_octagons, (const rbm_plain_lens *, const rbm_ring *, const rbm_bundles *, \
+                               const rbm_measures *)) \
     /* sampling.h */ \
     X(void, draw, (const rbm_field *, int64_t first, int64_t count, double *x, double *y)) \
     /* tally.h */ \

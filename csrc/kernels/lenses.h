@@ -3,14 +3,11 @@
 #define RBM_KERNELS_LENSES_H
 
 #include "types/catalogue.h"
+#include "types/plain.h"
 #include "types/planes.h"
 #include "types/rays.h"
 #include "types/rectangle.h"
 #include "types/spline.h"
-
-typedef struct rbm_symmetric {
-    double xx, xy, yy;
-} rbm_symmetric;
 
 /* clang-format off */
 #define RBM_LENS_KERNELS(X) \

@@ -2,6 +2,8 @@
 #ifndef RBM_KERNELS_MULTIPOLE_H
 #define RBM_KERNELS_MULTIPOLE_H
 
+#include "types/halo_table.h"
+#include "types/interpolant.h"
 #include "types/multipole.h"
 
 /* clang-format off */
@@ -17,6 +19,10 @@
     X(void, lenses_to_local, (const rbm_tree *, const rbm_catalogue *, rbm_interactions *)) \
     X(void, local_deflect, (const rbm_local *, int terms, const rbm_rays *)) \
     X(void, local_change, (const rbm_local *, int terms, const rbm_bundles *)) \
+    /* halo_cells.h */ \
+    X(void, through_halo_cells, (const rbm_halo_table *, const rbm_bundles *)) \
+    /* interpolants.h */ \
+    X(void, add_interpolant, (const rbm_interpolant *, const rbm_bundles *)) \
     /* nearest.h */ \
     X(void, find_nearest, (const rbm_tree *, const rbm_bundles *, const rbm_box *)) \
     X(bool, lens_within_reach, (const rbm_tree *, const rbm_bundles *))

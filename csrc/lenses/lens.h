@@ -9,6 +9,7 @@
 #include <stddef.h>
 
 #include "ranges.h"
+#include "types/plain.h"
 #include "types/rays.h"
 
 typedef struct rbm_model {
@@ -26,6 +27,7 @@ struct rbm_lens {
     atomic_llong references;
     double cost;  /* rough nanoseconds per ray, which sizes the tasks */
     int64_t span; /* how many rays are worth putting in order together: 0, or a power of two */
+    rbm_plain_lens plain; /* a short cut for histograms, which a model is free to leave empty */
 };
 
 /* Allocates a model's struct of `size` bytes, cleared but for its rbm_lens. */

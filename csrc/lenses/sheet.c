@@ -4,13 +4,8 @@
 #include "kernels/kernels.h"
 #include "lenses/lens.h"
 
-typedef struct {
-    rbm_lens base;
-    rbm_symmetric hessian;
-} sheet;
-
 static rbm_status deflect(const rbm_lens *lens, const rbm_rays *rays) {
-    lens->kernels->linear(((const sheet *)lens)->hessian, rays);
+    lens->kernels->linear(lens->plain.sheet, rays);
     return RBM_OK;
 }
 
@@ -29,9 +24,9 @@ static rbm_status create(double kappa, double gamma1, double gamma2, rbm_lens **
     *lens = NULL;
     if (!isfinite(kappa) || !isfinite(gamma1) || !isfinite(gamma2))
         return RBM_ERROR_ARGUMENT;
-    rbm_status status = rbm_lens_create(&model, sizeof(sheet), lens);
+    rbm_status status = rbm_lens_create(&model, sizeof(rbm_lens), lens);
     if (status == RBM_OK)
-        ((sheet *)*lens)->hessian = (rbm_symmetric){kappa + gamma1, gamma2, kappa - gamma1};
+        (*lens)->plain = (rbm_plain_lens){true, NULL, {kappa + gamma1, gamma2, kappa - gamma1}};
     return status;
 }
 

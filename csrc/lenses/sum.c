@@ -42,8 +42,11 @@ static rbm_status create(int64_t count, rbm_lens *const *parts, rbm_lens **lens)
     if (status != RBM_OK)
         return status;
     sum *self = (sum *)*lens;
-    for (; self->count < count; self->count++)
+    self->base.plain.is_all = true;
+    for (; self->count < count; self->count++) {
         self->parts[self->count] = rbm_lens_retain_part(*lens, parts[self->count]);
+        self->base.plain = rbm_plain_sum(self->base.plain, parts[self->count]->plain);
+    }
     return RBM_OK;
 }
 

@@ -39,7 +39,8 @@ static rbm_status trace_batch(batch_output *out) {
         return rbm_tracer_run_sources(
             &s->tracer, out->batch, out->count,
             &(rbm_sources){s->n_sources, s->source_ratios, write_output, out});
-    rbm_status status = rbm_tracer_run(&s->tracer, out->batch, out->count);
+    rbm_status status = (s->measures_only ? rbm_tracer_measure
+                                          : rbm_tracer_run)(&s->tracer, out->batch, out->count);
     if (status == RBM_OK)
         write_output(out, 0);
     return status;

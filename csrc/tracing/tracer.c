@@ -104,28 +104,23 @@ rbm_status rbm_tracer_open(rbm_tracer *tracer, const rbm_lens *lens, double radi
 
 void rbm_tracer_close(rbm_tracer *tracer) { rbm_free(tracer->batches); }
 
-static void clear_deflections(const rbm_bundles *b) {
-    const size_t bytes = (size_t)b->centres.count * sizeof(double);
-    memset(b->centres.alpha_x, 0, bytes);
-    memset(b->centres.alpha_y, 0, bytes);
-    if (b->n_rays) {
-        memset(b->change_x, 0, bytes * (size_t)b->n_rays);
-        memset(b->change_y, 0, bytes * (size_t)b->n_rays);
-    }
-}
-
-/* Fills the last packet with copies of the last centre, and clears the outputs. */
-static rbm_bundles *prepare_batch(rbm_batch *batch, int64_t count) {
+/* Fills the last packet with copies of the last centre. */
+static rbm_bundles *pad_batch(rbm_batch *batch, int64_t count) {
     rbm_bundles *b = &batch->bundles;
     b->centres.count = rbm_round_up(count, RBM_PACKET);
     for (int64_t i = count; i < b->centres.count; i++) {
         b->centres.x[i] = b->centres.x[count - 1];
         b->centres.y[i] = b->centres.y[count - 1];
     }
-    clear_deflections(b);
+    batch->source = 0;
+    return b;
+}
+
+static rbm_bundles *prepare_batch(rbm_batch *batch, int64_t count) {
+    rbm_bundles *b = pad_batch(batch, count);
+    rbm_bundles_clear(b);
     if (b->n_rays)
         memset(b->inverse_nearest2, 0, (size_t)b->centres.count * sizeof(double));
-    batch->source = 0;
     return b;
 }
 
@@ -140,6 +135,15 @@ rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t co
     return status;
 }
 
+rbm_status rbm_tracer_measure(const rbm_tracer *tracer, rbm_batch *batch, int64_t count) {
+    const rbm_lens *lens = tracer->lens;
+    if (!lens->plain.is_all || !lens->plain.points || tracer->n_rays != 8)
+        return rbm_tracer_run(tracer, batch, count);
+    lens->kernels->measure_octagons(&lens->plain, &tracer->ring, pad_batch(batch, count),
+                                    &batch->measures);
+    return RBM_OK;
+}
+
 typedef struct {
     const rbm_tracer *tracer;
     rbm_batch *batch;
@@ -152,7 +156,7 @@ static void measure_source(void *context, int64_t source) {
                                          &self->batch->measures);
     self->batch->source = source;
     self->sources->visit(self->sources->context, source);
-    clear_deflections(&self->batch->bundles);
+    rbm_bundles_clear(&self->batch->bundles);
 }
 
 rbm_status rbm_tracer_run_sources(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,

@@ -33,7 +33,11 @@ void rbm_tracer_close(rbm_tracer *tracer);
  * bundles. */
 rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t count);
 
-/* The same for bundles through a stack of planes. The batch is measured for each source. */
+/* The same, where only the measures and `inverse_nearest2` are wanted. */
+rbm_status rbm_tracer_measure(const rbm_tracer *tracer, rbm_batch *batch, int64_t count);
+
+/* As rbm_tracer_run, for bundles through a stack of planes. The batch is measured for each source.
+ */
 rbm_status rbm_tracer_run_sources(const rbm_tracer *tracer, rbm_batch *batch, int64_t count,
                                   const rbm_sources *sources);
 

@@ -2,6 +2,7 @@
 #ifndef RBM_TYPES_HISTOGRAM_H
 #define RBM_TYPES_HISTOGRAM_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 typedef struct rbm_field {
@@ -21,6 +22,10 @@ typedef struct rbm_rules {
     int64_t n_bins;
     const double *edges;
 } rbm_rules;
+
+static inline bool rbm_rules_need_kappa(const rbm_rules *rules) {
+    return rules->mu_floor < rules->mu_empty * (1 - 2e-12);
+}
 
 /* The tally of one block of bundles is a row of numbers. */
 enum {

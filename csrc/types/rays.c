@@ -1,5 +1,17 @@
 #include "types/rays.h"
 
+#include <string.h>
+
+void rbm_bundles_clear(const rbm_bundles *b) {
+    const size_t bytes = (size_t)b->centres.count * sizeof(double);
+    memset(b->centres.alpha_x, 0, bytes);
+    memset(b->centres.alpha_y, 0, bytes);
+    if (b->n_rays) {
+        memset(b->change_x, 0, bytes * (size_t)b->n_rays);
+        memset(b->change_y, 0, bytes * (size_t)b->n_rays);
+    }
+}
+
 rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t count) {
     const rbm_rays *c = &all->centres;
     rbm_bundles part = *all;

@@ -39,6 +39,9 @@ typedef struct rbm_measures {
 /* Lays bundles out in a block of count (6 + 4 n_rays) numbers. */
 rbm_bundles rbm_bundles_lay(int64_t count, int64_t n_rays, double *block);
 
+/* Sets the deflections and their changes to 0. */
+void rbm_bundles_clear(const rbm_bundles *bundles);
+
 /* A view of whole packets. */
 rbm_bundles rbm_bundles_part(const rbm_bundles *all, int64_t first, int64_t count);
 

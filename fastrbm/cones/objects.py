@@ -15,7 +15,7 @@ from fastrbm.lenses.sheets import Sheet
 _OBJECTS_A_SQUARE = 400
 _HALOS_A_SQUARE = 10_000
 _NARROWEST_SQUARE = 30.0  # comoving Mpc
-_NEIGHBOURS = np.stack(np.meshgrid([-1, 0, 1], [-1, 0, 1]), axis=-1).reshape(9, 1, 2)
+_NEIGHBOURS = np.reshape(np.meshgrid([-1, 0, 1], [-1, 0, 1]), (2, 9, 1))
 
 
 def _with_neighbours(positions: Floats, period: float) -> tuple[Floats, NDArray[np.intp]]:
@@ -23,9 +23,9 @@ def _with_neighbours(positions: Floats, period: float) -> tuple[Floats, NDArray[
 
     A uniform disc has no shear inside it, and with its sheet no deflection, so its edge is unfelt.
     """
-    images = positions + period * _NEIGHBOURS
-    inside = np.hypot(images[..., 0], images[..., 1]) < period
-    return images[inside], np.nonzero(inside)[1]
+    x, y = positions.T[:, None] + period * _NEIGHBOURS
+    inside = x * x + y * y < period**2
+    return np.column_stack([x[inside], y[inside]]), np.nonzero(inside)[1]
 
 
 def compact_plane(kappa: float, mass: float, rng: np.random.Generator) -> Repeated:

@@ -64,6 +64,9 @@ cdef extern from "ensembles/ensemble.h" nogil:
         double r_lens, tol
 
     rbm_status rbm_ensemble_build(const rbm_ensemble *, const rbm_team *team, rbm_lens **lens)
+    rbm_status rbm_tabulated_create(
+        rbm_lens *repeated, const rbm_lens *halos, double period, double kappa,
+        const rbm_team *team, rbm_lens **lens)
 
 
 cdef extern from "tracing/trace.h" nogil:

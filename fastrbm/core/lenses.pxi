@@ -68,6 +68,20 @@ def repeated(Handle cell not None, double period):
     return made
 
 
+def tabulated(
+    Handle repeated not None, Handle halos not None, double period, double kappa, int threads
+):
+    cdef Handle made = Handle()
+    cdef OpenMPTeam team
+    cdef rbm_status status
+    made.kept = repeated
+    with nogil:
+        status = rbm_tabulated_create(
+            repeated.lens, halos.lens, period, kappa, init_team(&team, threads), &made.lens)
+    check(status)
+    return made
+
+
 def clustered(Handle contrast not None, double mean_kappa, Handle objects not None, double period):
     cdef Handle made = Handle()
     made.kept = contrast, objects

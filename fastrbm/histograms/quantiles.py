@@ -60,7 +60,7 @@ class Quantiles(Stored, tag="Quantiles"):
     @property
     def mean_by_area(self) -> float:
         """To 0.05%, and whichever way the bundles are weighted."""
-        areas = sum(part.counts @ (1 / part.middles) for part in self._parts)
+        areas = sum((part.counts / part.middles).sum() for part in self._parts)
         return float(sum(part.counts.sum() for part in self._parts) / areas)
 
     def scaled(self, factor: float) -> "Quantiles":

@@ -30,7 +30,10 @@ class Clustered(Lens, tag="Clustered"):
         self._set(contrast=checked_lens(contrast), mean_kappa=mean_kappa, objects=objects)
 
     def _build(self, request: Request) -> extension.Handle:
-        contrast, objects = self.contrast._build(request), self.objects._build(request)
+        # The halos' deflection, to a part in 10⁹, decides which objects a ray meets. So a seed
+        # gives the counts that it gave in release 0.1.0 only if they are summed in the same way.
+        build = getattr(self.contrast, "_build_without_table", self.contrast._build)
+        contrast, objects = build(request), self.objects._build(request)
         return extension.clustered(contrast, self.mean_kappa, objects, self.objects.period)
 
     def _traits(self) -> Traits:

@@ -12,7 +12,7 @@ from fastrbm.core.pixels import Grid
 from fastrbm.lenses.base import Lens
 from fastrbm.lenses.bounds import Bounds
 from fastrbm.lenses.digests import Origin
-from fastrbm.lenses.solvers import Request
+from fastrbm.lenses.solvers import History, Request
 from fastrbm.lenses.traits import Scales, Traits
 
 
@@ -30,7 +30,9 @@ class Ensemble(Lens):
     _columns: ClassVar[tuple[str, ...]]
     positions: Floats
     r_lens: float | None
+    _pair_cost: ClassVar[float]  # of one lens, in point masses
     _handles: dict[float, extension.Handle]  # by tolerance, with 0 for the direct sum
+    _history: History
 
     def _place(self, positions: ArrayLike, r_lens: float | None) -> tuple[int, ...]:
         """Stores the positions, and gives the shape that the parameters may have."""
@@ -42,6 +44,7 @@ class Ensemble(Lens):
             positions=arguments.frozen(where.reshape(-1, 2)),
             r_lens=None if r_lens is None else arguments.length("r_lens", r_lens),
             _handles={},
+            _history=History(),
         )
         return where.shape[:-1]
 
@@ -65,13 +68,13 @@ class Ensemble(Lens):
         self._set(**{name: arguments.frozen(np.broadcast_to(each.ravel(), len(self)))})
 
     @property
-    def _pair_cost(self) -> float:
-        """How many point masses one lens costs as much as; 0 if the tree cannot serve it."""
-        return 0
+    def _ends(self) -> bool:
+        """Whether some of the lenses are point masses from afar."""
+        return False
 
     def _build(self, request: Request) -> extension.Handle:
-        limited = self.r_lens is not None
-        tol = request.tolerance(len(self.positions), self._pair_cost, self._handles, limited)
+        limited, count = self.r_lens is not None, len(self.positions)
+        tol = request.tolerance(count, self._pair_cost, self._ends, limited, self._history)
         if (handle := self._handles.get(tol)) is None:
             values = [getattr(self, name) for name in self._columns]
             aperture = self.r_lens or 0

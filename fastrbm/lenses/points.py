@@ -73,7 +73,8 @@ class PointMasses(Ensemble, tag="PointMasses"):
     [2.0, 0.0]
     """
 
-    _profile, _columns, _pair_cost, _exports = 0, ("masses",), 1, TABLE_FORMATS
+    _profile, _columns, _pair_cost, _ends = 0, ("masses",), 1, True
+    _exports = TABLE_FORMATS
     positions: Floats = stored("positions")
     masses: Floats = stored("masses")
     r_lens: float | None = stored("r_lens", None)

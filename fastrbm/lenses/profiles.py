@@ -57,7 +57,7 @@ class Plummer(Ensemble, tag="Plummer"):
     [1.5, 0.0]
     """
 
-    _profile, _columns = 1, ("masses", "core")
+    _profile, _columns, _pair_cost = 1, ("masses", "core"), 2
     positions: Floats = stored("positions")
     masses: Floats = stored("masses")
     core: Floats = stored("core")
@@ -115,7 +115,7 @@ class SIS(Ensemble, tag="SIS"):
     [0.6, 0.8]
     """
 
-    _profile, _columns = 2, ("theta_e",)
+    _profile, _columns, _pair_cost = 2, ("theta_e",), 3
     positions: Floats = stored("positions")
     theta_e: Floats = stored("theta_e")
     r_lens: float | None = stored("r_lens", None)
@@ -152,7 +152,7 @@ class NFW(Ensemble, tag="NFW"):
         Scale radii, in the unit of `positions`.
     r_trunc : float or array_like, shape (...), optional
         The radius at which each halo is cut off sharply, in three dimensions; at least r_s/1000.
-        Beyond it a halo is a point mass, so truncated halos can go through the multipole solver.
+        Beyond it a halo is a point mass, so many truncated halos are as quick as those.
     r_lens : float, optional
         An aperture: only lenses this near to a ray, or to a bundle's central ray, count.
         Maps refuse a lens that has one.
@@ -181,7 +181,7 @@ class NFW(Ensemble, tag="NFW"):
     [0.3069, 0.0]
     """
 
-    _profile, _columns = 3, ("kappa_s", "r_s", "r_trunc")
+    _profile, _columns, _pair_cost = 3, ("kappa_s", "r_s", "r_trunc"), 15
     positions: Floats = stored("positions")
     kappa_s: Floats = stored("kappa_s")
     r_s: Floats = stored("r_s")
@@ -210,8 +210,8 @@ class NFW(Ensemble, tag="NFW"):
         return np.full(len(self), np.inf) if self.r_trunc is None else self.r_trunc
 
     @cached_property
-    def _pair_cost(self) -> float:
-        return 15 if np.isfinite(self._cuts).any() else 0
+    def _ends(self) -> bool:
+        return bool(np.isfinite(self._cuts).any())
 
     def _sizes(self) -> tuple[Floats, Floats]:
         return 3 * self.r_s, self.kappa_s * self.r_s**2
@@ -233,7 +233,7 @@ class NFW(Ensemble, tag="NFW"):
 class Hole(Ensemble, tag="Hole"):
     """Takes a uniform disc of convergence `kappa` out of a sheet, to make room for stars."""
 
-    _profile, _columns = 4, ("_deficit", "radius")
+    _profile, _columns, _pair_cost = 4, ("_deficit", "radius"), 0
     kappa: float = stored("kappa")
     radius: Floats = stored("radius")
 

@@ -6,6 +6,8 @@ from typing import NoReturn
 from fastrbm.core import arguments, extension
 from fastrbm.files.records import stored
 from fastrbm.lenses.base import Lens, checked_lens
+from fastrbm.lenses.profiles import NFW
+from fastrbm.lenses.sheets import Sheet
 from fastrbm.lenses.solvers import Request
 from fastrbm.lenses.traits import Scales, Traits
 
@@ -20,6 +22,17 @@ class Repeated(Lens, tag="Repeated"):
         self._set(cell=checked_lens(cell), period=arguments.length("period", period))
 
     def _build(self, request: Request) -> extension.Handle:
+        terms = self.cell._terms()
+        if tuple(map(type, terms)) != (NFW, Sheet):
+            return self._build_without_table(request)
+        halos, sheet = (term._build(request) for term in terms)
+        if (latest := vars(self).get("_tabulated")) is None or latest[0] is not halos:
+            whole = extension.repeated(extension.total([halos, sheet]), self.period)
+            square = self.period, vars(terms[1])["kappa"], request.threads
+            self._set(_tabulated=(latest := (halos, extension.tabulated(whole, halos, *square))))
+        return latest[1]
+
+    def _build_without_table(self, request: Request) -> extension.Handle:
         return extension.repeated(self.cell._build(request), self.period)
 
     def _traits(self) -> Traits:

@@ -1,7 +1,7 @@
 """The choice between the direct sum and the multipole tree."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,17 @@ TREE_COSTS = {
 
 
 @dataclass(slots=True)
+class History:
+    """What earlier calls on an ensemble have done."""
+
+    tol: float = 0.0
+    """That of its tree, if it has one."""
+    forgone: float = 0.0
+    """What a tree would have saved them, over its cost. At 1 it is built, so that many small calls
+    never take more than twice as long as they must."""
+
+
+@dataclass(slots=True)
 class Request:
     """How one call wants its deflections computed, and how many."""
 
@@ -33,7 +44,7 @@ class Request:
     imposed: Sequence[str] | None = None
     """The solver of each ensemble in turn, if another rank or an earlier run has chosen them."""
     isa: str | None = None
-    """The instruction set to choose for, if not this CPU's."""
+    """The instruction set for which to choose as release 0.1.0 did, to resume its checkpoints."""
     chosen: tuple[str, ...] = ()
 
     @classmethod
@@ -47,18 +58,18 @@ class Request:
         return cls(solver, tol, arguments.threads(threads), size, n_rays, job)
 
     def tolerance(
-        self, n_lenses: int, pair_cost: float, built: Container[float], limited: bool
+        self, n_lenses: int, pair_cost: float, ends: bool, limited: bool, history: History
     ) -> float:
         """The tolerance of the tree for the next ensemble, or 0 for the direct sum.
 
-        `pair_cost` is that of one lens, in point masses, or 0 if the tree cannot serve it. `built`
-        has the tolerances of trees that exist, and `limited` says that there is an aperture.
+        `pair_cost` is that of one lens, in point masses. Some lenses are points from afar if it
+        `ends`, and `limited` says that there is an aperture.
         """
-        if not (work := n_lenses * pair_cost):
-            if self.solver == "fmm" and n_lenses > 1:
+        if not (work := n_lenses * pair_cost) or (not ends and (limited or self.isa)):
+            if self.solver == "fmm" and n_lenses > 1 and limited:
                 warn(
-                    'solver="fmm" has no effect on profiles that never end, which are summed '
-                    "directly; leave it out, or give NFW halos an r_trunc"
+                    'solver="fmm" has no effect on profiles that never end and have an r_lens, '
+                    "which already leaves out the distant ones; leave solver out"
                 )
             return 0.0
         solver = self.solver
@@ -66,14 +77,18 @@ class Request:
             solver = self.imposed[len(self.chosen)]
             if self.solver not in ("auto", solver):
                 warn(f'the checkpoint began with solver="{solver}", and goes on with that')
+        elif solver == "auto" and work < 25 and self.job != "rays":
+            solver = "direct"
         elif solver == "auto":
-            few = work < 25 and self.job != "rays"
-            solver = "direct" if few or work <= self._tree_cost(n_lenses, built, limited) else "fmm"
+            pays = self._tree_pays if ends else self._interpolation_pays
+            solver = "fmm" if pays(n_lenses, work, limited, history) else "direct"
         self.chosen += (solver,)
-        return self.tol if solver == "fmm" else 0.0
+        if solver == "direct":
+            return 0.0
+        history.tol = self.tol
+        return self.tol
 
-    def _tree_cost(self, n_lenses: int, built: Container[float], limited: bool) -> float:
-        """For each ray or bundle, in point masses that are summed directly."""
+    def _tree_pays(self, n_lenses: int, work: float, limited: bool, history: History) -> bool:
         isa = self.isa or extension.build()["isa"] or "baseline"
         ray, bundle, shot, *to_build = TREE_COSTS[isa]
         each = bundle * (0.75 + self.n_rays / 32) if self.n_rays else ray
@@ -81,12 +96,21 @@ class Request:
         each *= 0.55 - 0.05 * math.log10(self.tol)
         if self.job in ("rays", "polygons"):
             # Whatever its pixels, a map probes for its images with more rays than a tree costs.
-            return each
+            return work > each
         size = max(self.size, 8)
         # Rays that are sparse among the lenses share little of the work.
-        cost = each * min(math.sqrt(1 + n_lenses / size), 40)
-        # An aperture needs the tree either way. Histograms and maps ignore one that is there
-        # already, so that their results never depend on earlier calls.
-        if not limited and not (self.job == "array" and self.tol in built):
-            cost += (to_build[self.n_rays > 0] * n_lenses + 700 * each) / size
-        return cost
+        saving = (work - each * min(math.sqrt(1 + n_lenses / size), 40)) * size
+        # An aperture needs the tree either way. Histograms ignore earlier calls, so that their
+        # results never depend on those.
+        if saving <= 0 or limited or (self.job == "array" and history.tol == self.tol):
+            return saving > 0
+        share = saving / (to_build[self.n_rays > 0] * n_lenses + 700 * each)
+        if self.job == "array":
+            share = history.forgone = history.forgone + share
+        return share > 1
+
+    def _interpolation_pays(self, n_lenses: int, *_: object) -> bool:
+        """A group of rays that gains nothing by it is summed directly, so it is never far worse."""
+        if self.job in ("rays", "polygons"):
+            return n_lenses > 25
+        return n_lenses > (100 if self.n_rays else 300) and self.size * (1 + self.n_rays) > 15_000

@@ -159,3 +159,17 @@ def test_max_error_sets_x_cut():
         rbm.bundle_mph(ONE, half_width=5, max_error=0.05, x_cut=2)
     with pytest.raises(ValueError, match="max_error must be at most"):
         rbm.bundle_mph(ONE, half_width=5, max_error=5)
+
+
+@pytest.mark.filterwarnings("ignore::fastrbm.AccuracyWarning")
+@pytest.mark.parametrize("radius", [1e-9, 0.01, 0.04])
+@pytest.mark.parametrize("around", [rbm.Sheet(0), rbm.Sheet(0.2) + rbm.Shear(0.1, -0.15)])
+def test_the_series_for_an_octagons_area_agrees_with_its_traced_rays(isa, radius, around):
+    lens = rbm.PointMasses([[0, 0], [3, 1], [-2, 2.5]], [1, 0.3, 2]) + around
+    h = rbm.bundle_mph(lens, half_width=6, n_bundles=100**2, sampling="grid", radius=radius)
+    side = (np.arange(100) - 49.5) * 0.12
+    b = rbm.trace_bundles(lens, np.stack(np.meshgrid(side, side), -1), radius=radius)
+    areas = 1 / b.mu[b.accepted()]
+    assert h.n_kept == len(areas)
+    assert 1 / h.mean == pytest.approx(areas.mean(), rel=1e-13)
+    assert 1 / h.mu_max == pytest.approx(areas.min(), abs=1e-12)

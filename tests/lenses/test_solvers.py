@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastrbm as rbm
 from fastrbm.core import extension
+from fastrbm.lenses.repeated import Repeated
 
 LAYOUTS = {
     "uniform": lambda rng, n: rng.uniform(-1, 1, (n, 2)),
@@ -162,3 +163,74 @@ def test_r_lens_removes_the_false_shear_inside_a_square():
 def test_a_map_with_r_lens_is_refused():
     with pytest.raises(ValueError, match="r_lens"):
         rbm.magnification_map(rbm.PointMasses([0, 0], r_lens=3) + rbm.Sheet(0.1), half_width=1)
+
+
+def test_many_small_calls_build_the_tree_once_they_have_paid_for_it(monkeypatch):
+    built, make = [], extension.ensemble
+    monkeypatch.setattr(extension, "ensemble", lambda *args: built.append(args[4]) or make(*args))
+    lens, x = rbm.random_field(50_000, half_width=500, seed=1), np.ones((64, 2))
+    rbm.deflect(lens, x)
+    assert built == [0]
+    for _ in range(40):
+        rbm.deflect(lens, x)
+    assert built == [0, 1e-9]
+
+
+def endless(profile, positions, sizes):
+    """A lens, and the size of each one's deflection at given distances."""
+    if profile == "Plummer":
+        return rbm.Plummer(positions, 1e-4, sizes), lambda d: 1e-4 * d / (d**2 + sizes**2)
+    if profile == "SIS":
+        return rbm.SIS(positions, 1e-3 * sizes), lambda d: 1e-3 * sizes + 0 * d
+    one = rbm.NFW([0, 0], 1e-3, 1)
+    return rbm.NFW(
+        positions, 1e-3, sizes
+    ), lambda d: sizes * rbm.deflect(one, (d / sizes)[..., None] * [1, 0])[..., 0]
+
+
+@pytest.mark.parametrize("profile", ["Plummer", "SIS", "NFW"])
+@pytest.mark.parametrize(
+    ("layout", "tol"), [("uniform", 1e-9), ("piles", 1e-4), ("cusp", 1e-12), ("line", 1e-7)]
+)
+def test_profiles_that_never_end_are_interpolated_within_tol(isa, profile, layout, tol):
+    rng = np.random.default_rng(1)
+    positions = LAYOUTS[layout](rng, 600)
+    lens, sizes_at = endless(profile, positions, 10 ** rng.uniform(-3, 0, 600))
+    x = np.concatenate([rng.uniform(-3, 3, (16_384, 2)), 0.3 + rng.normal(0, 1e-7, (16_384, 2))])
+    alpha, some = rbm.deflect(lens, x, solver="fmm", tol=tol)[::101], x[::101]
+    errors = np.hypot(*(alpha - rbm.deflect(lens, some, solver="direct")).T)
+    scale = sizes_at(np.linalg.norm(some[:, None] - positions, axis=-1)).sum(1)
+    assert 0 < (errors / scale).max() <= tol
+
+
+@pytest.mark.filterwarnings("ignore::fastrbm.AccuracyWarning")
+@pytest.mark.parametrize("profile", ["Plummer", "SIS", "NFW"])
+@pytest.mark.parametrize(("radius", "spread"), [(1e-10, 1e-8), (1e-10, 3), (1e-3, 3)])
+def test_interpolated_bundles_agree_with_the_direct_sum(isa, profile, radius, spread):
+    rng = np.random.default_rng(2)
+    lens, _ = endless(profile, rng.uniform(-1, 1, (500, 2)), 10 ** rng.uniform(-3, 0, 500))
+    x = rng.uniform(-spread, spread, (2048, 2))
+    fmm = rbm.trace_bundles(lens, x, radius=radius, solver="fmm")
+    direct = rbm.trace_bundles(lens, x[::16], radius=radius, solver="direct")
+    assert_allclose(1 / fmm.mu[::16], 1 / direct.mu, rtol=1e-8, atol=1e-8)
+    assert_allclose(fmm.nearest[::16], direct.nearest, rtol=1e-13)
+
+
+@pytest.mark.filterwarnings("ignore::fastrbm.AccuracyWarning")
+@pytest.mark.parametrize(("radius", "n_rays"), [(1e-8, 8), (5e-4, 5), (0.1, 8)])
+@pytest.mark.parametrize("count", [3, 700])
+def test_a_repeated_square_of_halos_agrees_with_the_direct_sum(isa, radius, n_rays, count):
+    rng = np.random.default_rng(count)
+    r_s = 10 ** rng.uniform(-2, 0, count)
+    halos = rbm.NFW(rng.uniform(-40, 40, (count, 2)), 0.3 * r_s**0.5, r_s, r_trunc=5 * r_s)
+    cell, x = halos + rbm.Sheet(-0.01), rng.uniform(-20, 20, (1500, 2))
+    x[:3] = [[-20, 0], [19.999, 19.999], [0, 0]]
+    shifted = x + 40 * rng.integers(-2, 3, x.shape) * (np.abs(x) < 19.9)
+    ring = {"radius": radius, "n_rays": n_rays}
+    table = rbm.trace_bundles(Repeated(cell, 40), shifted, **ring, solver="fmm")
+    direct = rbm.trace_bundles(cell, x, **ring, solver="direct")
+    assert_allclose(1 / table.mu, 1 / direct.mu, rtol=1e-8, atol=1e-8)
+    assert_allclose(table.nearest, direct.nearest, rtol=1e-10)
+    assert_allclose(
+        rbm.deflect(Repeated(cell, 40), shifted, solver="fmm"), x - direct.source, atol=1e-9
+    )

@@ -1,5 +1,12 @@
 /* From traced rings to magnifications. */
 
+INLINE void store_measures(const rbm_measures *out, int64_t i, vec area_ratio,
+                           vec inverse_nearest2) {
+    v_store(out->area_ratio + i, area_ratio);
+    v_store(out->mu + i, 1.0 / area_ratio);
+    v_store(out->nearest + i, v_sqrt(1.0 / inverse_nearest2));
+}
+
 /* The source polygon's vertices are d - c, for offsets d and changes c. Its area is summed as a
  * difference from the image polygon's, sum of c[k] x (c[k+1] - d[k+1] + d[k-1]) / 2, so that a
  * magnification of 1 + 1e-15 is still rounded correctly. */
@@ -16,10 +23,7 @@ static void measure(const rbm_ring *ring, const rbm_bundles *bundles, const rbm_
             minus += change.im * (next.re - ring->chord_x[k]);
             next = change;
         }
-        vec area_ratio = 1.0 + (plus - minus) * per_area;
-        v_store(out->area_ratio + i, area_ratio);
-        v_store(out->mu + i, 1.0 / area_ratio);
-        v_store(out->nearest + i, v_sqrt(1.0 / v_load(b.inverse_nearest2 + i)));
+        store_measures(out, i, 1.0 + (plus - minus) * per_area, v_load(b.inverse_nearest2 + i));
     }
 }
 

@@ -57,6 +57,19 @@ INLINE vec profile_rise(const rbm_catalogue *lenses, int64_t j, vec uu, vec ww, 
                     strength * kappa.mean - mean);
 }
 
+/* The change at the offset d, where `mean` is g(|u|^2). */
+INLINE cvec profile_change(const rbm_catalogue *lenses, int64_t j, cvec u, vec mean, cvec d,
+                           const rbm_profile profile) {
+    const cvec w = c_add(u, d);
+    const vec uu = c_norm(u), ww = c_norm(w), growth = d.re * (u.re + w.re) + d.im * (u.im + w.im);
+    vec rise = profile_rise(lenses, j, uu, ww, growth, mean, profile), there = mean + rise;
+    /* From next to a cusp, g falls so far that the sum above has lost it. */
+    if (v_any(v_less(v_abs(there), 0.01 * v_abs(mean))))
+        there = profile_mean(lenses, j, ww, profile);
+    return c_add(c_scale(d, in_aperture(lenses, uu, there)),
+                 c_scale(u, in_aperture(lenses, uu, rise)));
+}
+
 /* Halos with no cut and no aperture, on NFW_TOGETHER vectors of rays. */
 static void whole_halo_deflect(const rbm_catalogue *lenses, int64_t j, const rbm_rays *r,
                                int64_t first) {
@@ -102,16 +115,9 @@ INLINE void profile_sum(const rbm_catalogue *catalogue, const rbm_bundles *bundl
             v_store(b.inverse_nearest2 + i,
                     v_max(inverse_nearest2, v_load(b.inverse_nearest2 + i)));
             for (int64_t k = 0, at = rbm_ring_start(&b, i); k < b.n_rays; k++, at += RBM_PACKET) {
-                const cvec d = c_load(b.offset_x, b.offset_y, at), w = c_add(u, d);
-                const vec ww = c_norm(w), growth = d.re * (u.re + w.re) + d.im * (u.im + w.im);
-                vec rise = profile_rise(&lenses, j, uu, ww, growth, mean, profile),
-                    there = mean + rise;
-                /* From next to a cusp, g falls so far that the sum above has lost it. */
-                if (v_any(v_less(v_abs(there), 0.01 * v_abs(mean))))
-                    there = profile_mean(&lenses, j, ww, profile);
-                cvec change = c_add(c_scale(d, in_aperture(&lenses, uu, there)),
-                                    c_scale(u, in_aperture(&lenses, uu, rise)));
-                c_accumulate(b.change_x, b.change_y, at, change);
+                const cvec d = c_load(b.offset_x, b.offset_y, at);
+                c_accumulate(b.change_x, b.change_y, at,
+                             profile_change(&lenses, j, u, mean, d, profile));
             }
         }
     }

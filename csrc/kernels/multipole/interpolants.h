@@ -1,0 +1,58 @@
+/* Deflections, and their changes, from a Chebyshev series. */
+
+INLINE void chebyshev_at(vec x, int order, vec *t) {
+    t[0] = v_all(1);
+    t[1] = x;
+    for (int n = 2; n < order; n++)
+        t[n] = 2.0 * x * t[n - 1] - t[n - 2];
+}
+
+/* T[n](x + h) - T[n](x), by a recurrence of its own in which nothing cancels. */
+INLINE void chebyshev_rises(vec x, vec h, const vec *t, int order, vec *rise) {
+    rise[0] = v_all(0);
+    rise[1] = h;
+    for (int n = 2; n < order; n++)
+        rise[n] = 2.0 * (x + h) * rise[n - 1] + (2.0 * h * t[n - 1] - rise[n - 2]);
+}
+
+/* Sums over the degrees in x, for each degree in y. Rows go in pairs, since `order` is even. */
+INLINE void sum_rows(const rbm_interpolant *p, const vec *along_x, cvec *rows) {
+    for (int j = 0; j < p->order; j += 2) {
+        cvec sum[2] = {c_all(0, 0), c_all(0, 0)};
+        for (int i = 0; i < p->order; i++) {
+            UNROLL for (int k = 0; k < 2; k++) sum[k] = c_add(
+                sum[k], c_scale(c_all(p->terms[0][j + k][i], p->terms[1][j + k][i]), along_x[i]));
+        }
+        rows[j] = sum[0];
+        rows[j + 1] = sum[1];
+    }
+}
+
+static void add_interpolant(const rbm_interpolant *p, const rbm_bundles *bundles) {
+    const rbm_bundles b = *bundles;
+    const vec per_half = v_all(1 / p->half);
+    for (int64_t i = 0; i < b.centres.count; i += LANES) {
+        const cvec x =
+            c_scale(c_sub(c_load(b.centres.x, b.centres.y, i), c_all(p->middle[0], p->middle[1])),
+                    per_half);
+        vec in_x[RBM_MAX_ORDER], in_y[RBM_MAX_ORDER], rise_x[RBM_MAX_ORDER], rise_y[RBM_MAX_ORDER];
+        cvec rows[RBM_MAX_ORDER], row_rises[RBM_MAX_ORDER], alpha = c_all(0, 0);
+        chebyshev_at(x.re, p->order, in_x);
+        chebyshev_at(x.im, p->order, in_y);
+        sum_rows(p, in_x, rows);
+        for (int j = 0; j < p->order; j++)
+            alpha = c_add(alpha, c_scale(rows[j], in_y[j]));
+        c_accumulate(b.centres.alpha_x, b.centres.alpha_y, i, alpha);
+        for (int64_t k = 0, at = rbm_ring_start(&b, i); k < b.n_rays; k++, at += RBM_PACKET) {
+            const cvec h = c_scale(c_load(b.offset_x, b.offset_y, at), per_half);
+            chebyshev_rises(x.re, h.re, in_x, p->order, rise_x);
+            chebyshev_rises(x.im, h.im, in_y, p->order, rise_y);
+            sum_rows(p, rise_x, row_rises);
+            cvec change = c_all(0, 0);
+            for (int j = 0; j < p->order; j++)
+                change = c_add(change, c_add(c_scale(row_rises[j], in_y[j] + rise_y[j]),
+                                             c_scale(rows[j], rise_y[j])));
+            c_accumulate(b.change_x, b.change_y, at, change);
+        }
+    }
+}

@@ -1,0 +1,198 @@
+#include "multipole/interpolation.h"
+
+#include "allocate.h"
+#include "kernels/kernels.h"
+
+enum { DEPTH = 16, BOXED = 64, MOST_NODES = RBM_MAX_ORDER * RBM_MAX_ORDER, STAGED = 256 };
+
+/* A lens's shell is told by its gap from a group's square, in half sides: 2, 4, 12, 64, 64^2... */
+enum { SHELLS = 12, WIDE_SHELL = 64 };
+
+typedef struct {
+    const rbm_tree *tree;
+    double tol;
+    unsigned char *shells; /* of each lens in hand; 0 if it is too near */
+    rbm_catalogue staged, near[DEPTH];
+} solver;
+
+static double inner_gap(int shell) {
+    return shell < 4 ? (double[]){0, 2, 4, 12}[shell] : ldexp(1, 6 * (shell - 3));
+}
+
+/* The error falls by g + sqrt(g^2 + 1) an order, at the gap g. A change needs two orders more. */
+static int order_for(double tol, int shell, bool for_bundles) {
+    const double orders = log(4 / tol) / asinh(fmin(inner_gap(shell), WIDE_SHELL));
+    return (int)rbm_min(rbm_round_up((int64_t)ceil(orders) + 2 * for_bundles, 2), RBM_MAX_ORDER);
+}
+
+/* What each ray pays for a series, in the units of rbm_pair_cost. */
+static double series_cost(int order) { return 0.3 * order * (order + 4); }
+
+static double rays_in(const rbm_bundles *group) {
+    return (double)(group->centres.count * (1 + group->n_rays));
+}
+
+static bool worth_a_series(const solver *s, int shell, double n_lenses, double rays, bool bundles) {
+    const int order = order_for(s->tol, shell, bundles);
+    return n_lenses * rbm_pair_cost(s->tree->lenses.profile, 0) * (rays - order * order) >
+           series_cost(order) * (rays + 8 * order);
+}
+
+static void find_shells(const solver *s, const rbm_catalogue *lenses, const rbm_interpolant *square,
+                        int64_t *counts) {
+    double bounds[SHELLS];
+    for (int shell = 0; shell < SHELLS; shell++)
+        bounds[shell] = inner_gap(shell) * square->half;
+    for (int64_t j = 0; j < lenses->count; j++) {
+        const double dx = fabs(lenses->column[RBM_X][j] - square->middle[0]) - square->half,
+                     dy = fabs(lenses->column[RBM_Y][j] - square->middle[1]) - square->half;
+        const double gap = sqrt((dx > 0) * dx * dx + (dy > 0) * dy * dy);
+        int shell = (gap >= bounds[1]) + (gap >= bounds[2]) + (gap >= bounds[3]);
+        while (shell + 1 < SHELLS && gap >= bounds[shell + 1])
+            shell++;
+        counts[s->shells[j] = (unsigned char)shell]++;
+    }
+}
+
+static void append(rbm_catalogue *to, const rbm_catalogue *from, int64_t j) {
+    for (int c = 0; c < RBM_MAX_COLUMNS; c++)
+        to->column[c][to->count] = from->column[c][j];
+    to->count++;
+}
+
+/* From values at the nodes, [y][x], to the terms of the series. */
+static void transform(int order, double cosines[][RBM_MAX_ORDER], const double *values,
+                      double terms[][RBM_MAX_ORDER]) {
+    double half_done[RBM_MAX_ORDER][RBM_MAX_ORDER] = {{0}};
+    memset(terms, 0, sizeof half_done);
+    for (int y = 0; y < order; y++)
+        for (int x = 0; x < order; x++)
+            for (int i = 0; i < order; i++)
+                half_done[y][i] += values[y * order + x] * cosines[x][i];
+    for (int j = 0; j < order; j++) {
+        for (int y = 0; y < order; y++)
+            for (int i = 0; i < order; i++)
+                terms[j][i] += cosines[y][j] * half_done[y][i];
+        for (int i = 0; i < order; i++)
+            terms[j][i] *= (i ? 2.0 : 1) * (j ? 2.0 : 1) / (order * order);
+    }
+}
+
+/* Positions are taken from the square's middle, so that its nodes are not rounded. */
+static void sample(solver *s, const rbm_catalogue *lenses, int shell, rbm_interpolant *p) {
+    double x[MOST_NODES], y[MOST_NODES], alpha[2][MOST_NODES] = {{0}};
+    double cosines[RBM_MAX_ORDER][RBM_MAX_ORDER];
+    const int order = p->order, count = (int)rbm_round_up(order * order, RBM_PACKET);
+    for (int k = 0; k < order; k++) {
+        cosines[k][0] = 1;
+        cosines[k][1] = cos((k + 0.5) * 3.141592653589793 / order);
+        for (int n = 2; n < order; n++)
+            cosines[k][n] = 2 * cosines[k][1] * cosines[k][n - 1] - cosines[k][n - 2];
+    }
+    for (int k = 0; k < count; k++) {
+        x[k] = p->half * cosines[k % order][1];
+        y[k] = p->half * cosines[k / order % order][1];
+    }
+    const rbm_bundles nodes = {.centres = {count, x, y, alpha[0], alpha[1]}};
+    rbm_catalogue *staged = &s->staged;
+    for (int64_t j = 0; j < lenses->count;) {
+        for (staged->count = 0; j < lenses->count && staged->count < STAGED; j++)
+            if (s->shells[j] == shell) {
+                append(staged, lenses, j);
+                for (int axis = 0; axis < 2; axis++)
+                    staged->column[axis][staged->count - 1] -= p->middle[axis];
+            }
+        s->tree->kernels->sum_directly(staged, &nodes);
+    }
+    for (int axis = 0; axis < 2; axis++)
+        transform(order, cosines, alpha[axis], p->terms[axis]);
+}
+
+static void enclose(const solver *s, const rbm_bundles *group, rbm_interpolant *square) {
+    const rbm_box box = s->tree->kernels->bound(&group->centres);
+    const rbm_node around = rbm_node_around(&box);
+    double reach = 0;
+    for (int64_t i = 0; group->n_rays && i < group->centres.count; i++)
+        reach = group->reach[i] > reach ? group->reach[i] : reach;
+    square->middle[0] = around.circle.x;
+    square->middle[1] = around.circle.y;
+    square->half = fmax(fmax(around.half_width, around.half_height) + reach, 1e-80);
+}
+
+static bool worth_visiting(const solver *s, const rbm_catalogue *lenses, double rays,
+                           bool bundles) {
+    return worth_a_series(s, 2, 0.5 * (double)lenses->count, rays, bundles);
+}
+
+static bool visit(solver *s, int depth, const rbm_catalogue *lenses, const rbm_bundles *group) {
+    const bool bundles = group->n_rays > 0;
+    rbm_interpolant p;
+    int64_t counts[SHELLS] = {0};
+    enclose(s, group, &p);
+    find_shells(s, lenses, &p, counts);
+    const double half = p.half;
+    /* A shell with too few lenses joins the next one in, or in the end the near ones. */
+    for (int shell = SHELLS - 1; shell > 0; shell--) {
+        if (counts[shell] &&
+            worth_a_series(s, shell, (double)counts[shell], rays_in(group), bundles)) {
+            /* Across a square that is tiny beside the gap, a change would be lost in rounding. */
+            p.half = half * fmax(inner_gap(shell) / WIDE_SHELL, 1);
+            p.order = order_for(s->tol, shell, bundles);
+            sample(s, lenses, shell, &p);
+            s->tree->kernels->add_interpolant(&p, group);
+        } else if (counts[shell]) {
+            const int inner = shell > 4 ? 0 : shell - 1;
+            for (int64_t j = 0; j < lenses->count; j++)
+                s->shells[j] = s->shells[j] == shell ? (unsigned char)inner : s->shells[j];
+            counts[inner] += counts[shell];
+        }
+    }
+    rbm_catalogue *near = &s->near[depth];
+    near->count = 0;
+    if (!rbm_catalogue_reserve(near, counts[0]))
+        return false;
+    for (int64_t j = 0; j < lenses->count; j++)
+        if (!s->shells[j])
+            append(near, lenses, j);
+    const int64_t count = group->centres.count, size = rbm_power_of_two_from(count) / 4;
+    if (size < RBM_PACKET ||
+        !worth_visiting(s, near, (double)(size * (1 + group->n_rays)), bundles)) {
+        s->tree->kernels->sum_directly(near, group);
+        return true;
+    }
+    for (int64_t first = 0; first < count; first += size) {
+        const rbm_bundles part = rbm_bundles_part(group, first, rbm_min(size, count - first));
+        if (!visit(s, depth + 1, near, &part))
+            return false;
+    }
+    return true;
+}
+
+rbm_status rbm_interpolate(const rbm_tree *tree, double tol, const rbm_bundles *bundles) {
+    const rbm_catalogue *lenses = &tree->lenses;
+    const rbm_catalogue none = {.n_columns = RBM_MAX_COLUMNS,
+                                .aperture = INFINITY,
+                                .profile = lenses->profile,
+                                .table = lenses->table};
+    solver s = {tree, tol, .staged = none};
+    if (!worth_visiting(&s, lenses, rays_in(bundles), bundles->n_rays)) {
+        tree->kernels->sum_directly(lenses, bundles);
+        return RBM_OK;
+    }
+    for (int64_t i = 0; bundles->n_rays && i < bundles->centres.count; i += BOXED) {
+        const rbm_bundles part =
+            rbm_bundles_part(bundles, i, rbm_min(BOXED, bundles->centres.count - i));
+        const rbm_box box = tree->kernels->bound(&part.centres);
+        tree->kernels->find_nearest(tree, &part, &box);
+    }
+    for (int depth = 0; depth < DEPTH; depth++)
+        s.near[depth] = none;
+    s.shells = rbm_allocate(lenses->count, 1);
+    const bool ok =
+        s.shells && rbm_catalogue_reserve(&s.staged, STAGED) && visit(&s, 0, lenses, bundles);
+    rbm_free(s.shells);
+    rbm_catalogue_free(&s.staged);
+    for (int depth = 0; depth < DEPTH; depth++)
+        rbm_catalogue_free(&s.near[depth]);
+    return ok ? RBM_OK : RBM_ERROR_MEMORY;
+}
