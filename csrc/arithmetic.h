@@ -23,4 +23,11 @@ static inline int64_t rbm_bits(double value) {
     return bits;
 }
 
+/* The finaliser of SplitMix64. */
+static inline uint64_t rbm_mixed(uint64_t bits) {
+    bits = (bits ^ bits >> 30) * UINT64_C(0xBF58476D1CE4E5B9);
+    bits = (bits ^ bits >> 27) * UINT64_C(0x94D049BB133111EB);
+    return bits ^ bits >> 31;
+}
+
 #endif

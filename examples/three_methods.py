@@ -13,7 +13,7 @@ results = {
     "bundles": rbm.bundle_mph(lens, half_width=10.4, n_bundles=1e7, bins=edges, seed=1),
     "rays": rbm.magnification_map(lens, half_width=10).mph(edges),
     "polygons": rbm.magnification_map(lens, half_width=10, method="polygons").mph(edges),
-    "all images": rbm.source_mph(lens, half_width=10, n_sources=2e6, bins=edges, seed=1),
+    "all images": rbm.source_mph(lens, half_width=10, n_sources=1e6, bins=edges, seed=1),
 }
 
 figure, (peak, tail) = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
@@ -24,7 +24,7 @@ for name, h in results.items():
     # Without a bump, a tail that falls as 1/mu² would be level here.
     tail.stairs(h.density * (edges[1:] * edges[:-1]) ** 1.5, edges, baseline=None, label=name)
     above = h.overflow + np.cumsum(h.probability[::-1])[::-1]
-    print(f"{name:<26}", *(f"{share:8.2g}" for share in above[limits]))
+    print(f"{name:<26}", *(f"{share:8.3g}" for share in above[limits]))
 peak.set_ylim(1e-4, 10)
 tail.set(xscale="log", xlim=(1.5, 100), ylim=(0, 0.25), xlabel=r"$\mu$", ylabel=r"$\mu^3\,p(\mu)$")
 figure.savefig("three_methods.png")

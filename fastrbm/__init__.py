@@ -20,6 +20,7 @@ from fastrbm.cones.readers.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.core.accuracy import AccuracyWarning
 from fastrbm.core.installation import build_info, get_include
+from fastrbm.cosmology.mph import cosmology_mph
 from fastrbm.fields.uniform import random_field, star_field
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.histograms.mph import bundle_mph
@@ -74,6 +75,7 @@ __all__ = [
     "build_info",
     "bundle_mph",
     "cone_mph",
+    "cosmology_mph",
     "critical_curves",
     "deflect",
     "find_images",

@@ -16,6 +16,7 @@ from fastrbm.cones.readers.rockstar import read_rockstar
 from fastrbm.cones.statistics import ConeHistograms
 from fastrbm.core.arguments import PathLike
 from fastrbm.core.installation import build_info, get_include
+from fastrbm.cosmology.job import CosmologyRecord
 from fastrbm.files.hdf5 import is_hdf5, read_hdf5
 from fastrbm.files.maps.reading import file_of_pixels, read_image
 from fastrbm.files.records import restored
@@ -50,7 +51,7 @@ from fastrbm.tracing.rays import deflect, trace, trace_bundles
 STORED_CLASSES = (
     *(PointMasses, Plummer, SIS, NFW, Hole, MassGrid, Sheet, Shear, CustomLens, Sum, Repeated),
     *(RectangularHole, MicrolensingField),
-    *(Clustered, MultiPlane, LightCone, ConeRecord, Origin),
+    *(Clustered, MultiPlane, LightCone, ConeRecord, CosmologyRecord, Origin),
     *(Histogram, Tally, Quantiles, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
     *(Images, CriticalCurves),
 )

@@ -37,6 +37,11 @@ def histogram(lines, _):
     assert numbers(lines[0])[0] == pytest.approx(1 / bright_images(10).mean(), abs=5e-4)
 
 
+def hubble_diagram(lines, _):
+    best, error, truth = numbers(lines[0])
+    assert abs(best - truth) < 3 * error < 0.06
+
+
 def images(lines, names):
     m = rbm.magnification_map(
         names["field"], half_width=0.003, centre=(0.3, 0.2), n_pix=3, method="polygons"

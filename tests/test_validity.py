@@ -238,7 +238,7 @@ def test_convolving_empty_pixels_leaves_them_empty():
     [
         {"checkpoint_every": 5},
         {"sampling": "grid"},
-        {"solver": "fmm", "lens": rbm.SIS([[0, 0], [1, 1]], 1)},
+        {"solver": "fmm", "lens": rbm.SIS([[0, 0], [1, 1]], 1, r_lens=50)},
     ],
 )
 def test_an_option_without_effect_is_not_accepted_in_silence(options):

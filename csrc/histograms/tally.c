@@ -1,8 +1,5 @@
 #include "histograms/tally.h"
 
-#include <string.h>
-
-#include "allocate.h"
 #include "kernels/kernels.h"
 #include "tracing/stream.h"
 
@@ -11,9 +8,7 @@ typedef struct {
     const rbm_tally_plan *plan;
     int64_t first_block;
     double *rows;
-    rbm_bins *bins;
-    rbm_fine_bins *fine; /* [source][worker] */
-    int workers;
+    rbm_sums sums;
 } job;
 
 static rbm_status draw(const rbm_stream *stream, int64_t first, int64_t count, double *x,
@@ -26,36 +21,15 @@ static void tally(const rbm_stream *stream, const rbm_batch *batch, int64_t firs
                   const rbm_point *order) {
     (void)order;
     const job *self = (const job *)stream;
-    const int64_t width = RBM_ROW_BINS + RBM_ROW_PER_BIN * (self->bins->n_bins + 2);
+    const rbm_sums *sums = &self->sums;
     const int64_t block = first / stream->tracer.task_size - self->first_block;
-    double *row = self->rows + (block * rbm_max(stream->n_sources, 1) + batch->source) * width;
-    if (first % stream->tracer.task_size == 0) {
-        memset(row, 0, (size_t)width * sizeof *row);
-        row[RBM_ROW_MIN] = INFINITY;
-        row[RBM_ROW_MAX] = -INFINITY;
-    }
+    double *row = self->rows + (block * sums->n_sources + batch->source) * sums->row_width;
+    if (first % stream->tracer.task_size == 0)
+        rbm_sums_clear_row(sums, row);
     stream->tracer.lens->kernels->tally(
-        self->plan->rules + batch->source, self->bins + batch->source, &stream->tracer.ring,
+        self->plan->rules + batch->source, sums->bins + batch->source, &stream->tracer.ring,
         &batch->bundles, &batch->measures, count, row,
-        self->fine + batch->source * self->workers + (batch - stream->tracer.batches));
-}
-
-/* Adds up the workers' fine bins, lists those that are not empty, and returns their number. */
-static int64_t list_fine_bins(rbm_fine_bins *bins, int workers, int32_t *keys, uint32_t *counts) {
-    for (const rbm_fine_bins *other = bins + 1; other < bins + workers; other++) {
-        uint32_t *sums =
-            other->low < other->high ? rbm_fine_bins_over(bins, other->low, other->high) : NULL;
-        for (int64_t key = other->low; key < other->high; key++)
-            sums[key] += other->counts[key + RBM_KEYS_A_SIDE];
-    }
-    int64_t size = 0;
-    for (int64_t key = bins->low; key < bins->high; key++) {
-        const uint32_t count = bins->counts[key + RBM_KEYS_A_SIDE];
-        keys[size] = (int32_t)key;
-        counts[size] = count;
-        size += count != 0;
-    }
-    return size;
+        sums->fine + batch->source * sums->workers + (batch - stream->tracer.batches));
 }
 
 int64_t rbm_tally_span(const rbm_lens *lens) { return rbm_min(lens->span, 1 << 20); }
@@ -75,25 +49,12 @@ rbm_status rbm_tally_bundles(const rbm_lens *lens, const rbm_tally_plan *plan, i
                            .source_ratios = plan->source_ratios},
                 .plan = plan,
                 .first_block = first_block,
-                .rows = rows,
-                .workers = rbm_team_workers(team, n_blocks)};
-    const int64_t n_sources = rbm_max(plan->n_sources, 1);
-    self.bins = rbm_allocate(n_sources, sizeof *self.bins);
-    self.fine = rbm_allocate(n_sources * self.workers, sizeof *self.fine);
-    status = self.bins && self.fine ? RBM_OK : RBM_ERROR_MEMORY;
-    for (int64_t source = 0; source < n_sources && status == RBM_OK; source++) {
-        rbm_bins_index(self.bins + source, plan->rules[source].n_bins, plan->rules[source].edges);
-        for (int64_t k = source * self.workers; k < (source + 1) * self.workers; k++)
-            self.fine[k].low = self.fine[k].high = 0;
-    }
+                .rows = rows};
+    status = rbm_sums_open(&self.sums, rbm_max(plan->n_sources, 1), plan->rules,
+                           rbm_team_workers(team, n_blocks));
     if (status == RBM_OK)
         status = rbm_stream_run(&self.stream, lens, plan->radius, plan->n_rays, first_block,
                                 first_block + n_blocks, team);
-    for (int64_t source = 0; source < n_sources && status == RBM_OK; source++)
-        fine->sizes[source] =
-            list_fine_bins(self.fine + source * self.workers, self.workers,
-                           fine->keys + source * RBM_KEYS, fine->counts + source * RBM_KEYS);
-    rbm_free(self.bins);
-    rbm_free(self.fine);
+    rbm_sums_close(&self.sums, status == RBM_OK ? fine : NULL);
     return status;
 }

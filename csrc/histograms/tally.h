@@ -2,10 +2,9 @@
 #ifndef RBM_TALLY_H
 #define RBM_TALLY_H
 
+#include "histograms/sums.h"
 #include "team.h"
 #include "tracing/tracer.h"
-#include "types/histogram.h"
-#include "types/quantiles.h"
 
 typedef struct rbm_tally_plan {
     rbm_field field;
@@ -15,13 +14,6 @@ typedef struct rbm_tally_plan {
     int64_t n_sources; /* along a stack of planes; 0 for any lens's own source */
     const double *source_ratios;
 } rbm_tally_plan;
-
-/* For each source, the fine bins that are not empty: how many, and [RBM_KEYS] of each array. */
-typedef struct rbm_fine_counts {
-    int64_t *sizes;
-    int32_t *keys;
-    uint32_t *counts;
-} rbm_fine_counts;
 
 /* How many bundles are put in order before they are cut into blocks, or 0. */
 int64_t rbm_tally_span(const rbm_lens *lens);

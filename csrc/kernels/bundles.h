@@ -1,9 +1,10 @@
-/* The kernels in kernels/bundles/, which place, measure and bin bundles. */
+/* The kernels in kernels/bundles/, which place, measure and bin bundles, and read densities. */
 #ifndef RBM_KERNELS_BUNDLES_H
 #define RBM_KERNELS_BUNDLES_H
 
 #include "types/bins.h"
 #include "types/histogram.h"
+#include "types/mixture.h"
 #include "types/plain.h"
 #include "types/quantiles.h"
 #include "types/rays.h"
@@ -13,6 +14,8 @@
     /* areas.h */ \
     X(void, measure, (const rbm_ring *, const rbm_bundles *, const rbm_measures *)) \
     X(void, measure_kappa, (const rbm_ring *, const rbm_bundles *, double *kappa)) \
+    /* mixtures.h */ \
+    X(void, log_mixture, (const rbm_mixture *, const rbm_observations *)) \
     /* octagons.h */ \
     X(void, measure_octagons, (const rbm_plain_lens *, const rbm_ring *, const rbm_bundles *, \
                                const rbm_measures *)) \

@@ -18,6 +18,7 @@
 #include "kernels/multipole/halo_cells.h"
 #include "kernels/multipole/interpolants.h"
 #include "kernels/bundles/areas.h"
+#include "kernels/bundles/mixtures.h"
 #include "kernels/bundles/octagons.h"
 #include "kernels/bundles/sampling.h"
 #include "kernels/bundles/tally.h"

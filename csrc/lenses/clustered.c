@@ -49,19 +49,13 @@ static rbm_status find_scales(const clustered *self, const rbm_rays *rays, doubl
     return status;
 }
 
-/* The finaliser of SplitMix64. */
-static uint64_t mixed(uint64_t bits) {
-    bits = (bits ^ bits >> 30) * UINT64_C(0xBF58476D1CE4E5B9);
-    bits = (bits ^ bits >> 27) * UINT64_C(0x94D049BB133111EB);
-    return bits ^ bits >> 31;
-}
-
 /* Each square is centred on a random point among the objects. Otherwise all squares of low density
  * would show the same few. */
 static void place(double period, double scale, double x, double y, double *u, double *v) {
     /* Adding 0 turns -0 into 0, which has other bits. */
     const double column = rint(x / period) + 0.0, row = rint(y / period) + 0.0;
-    const uint64_t shift = mixed(mixed((uint64_t)rbm_bits(column) + 1) + (uint64_t)rbm_bits(row));
+    const uint64_t shift =
+        rbm_mixed(rbm_mixed((uint64_t)rbm_bits(column) + 1) + (uint64_t)rbm_bits(row));
     *u = scale * (x - column * period) + period * 0x1p-32 * (double)(uint32_t)shift;
     *v = scale * (y - row * period) + period * 0x1p-32 * (double)(uint32_t)(shift >> 32);
 }

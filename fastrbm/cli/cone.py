@@ -6,7 +6,7 @@ import fastrbm as rbm
 from fastrbm.cli import options as shared
 from fastrbm.cli.options import Commands, count, given
 from fastrbm.cli.output import add_output_options, check_delivery, deliver
-from fastrbm.cones.readers.conventions import lambda_cdm
+from fastrbm.cli.universe import add_cosmology_options, given_cosmology
 from fastrbm.cones.readers.gadget import SnapshotFiles
 from fastrbm.cones.settings import boxes_from
 
@@ -38,11 +38,7 @@ def register(commands: Commands) -> None:
     group.add_argument("--min-mass", type=float, metavar="SUNS", help="leaves out lighter halos")
 
     group = parser.add_argument_group("what the files may not say")
-    group.add_argument(
-        "--cosmology", type=float, nargs=3, metavar=("H0", "OMEGA_M", "OMEGA_LAMBDA")
-    )
-    group.add_argument("--w0", type=float, help="of the dark energy in --cosmology (default: -1)")
-    group.add_argument("--wa", type=float, help="default: 0")
+    add_cosmology_options(group, "default: the files' own")
     group.add_argument("--length-unit", metavar="UNIT", help="such as kpc/h")
     group.add_argument("--mass-unit", metavar="UNIT", help='such as "1e10 Msun/h"')
 
@@ -58,12 +54,7 @@ def register(commands: Commands) -> None:
 def run(options: argparse.Namespace) -> None:
     if options.compact_mass is not None and options.compact_fraction is None:
         raise ValueError("--compact-mass goes with --compact-fraction")
-    if options.cosmology is not None:
-        if not 10 < options.cosmology[0] < 1000:
-            raise ValueError("--cosmology takes H0 in km/s/Mpc, such as 70, and not h")
-        options.cosmology = lambda_cdm(*options.cosmology, **given(options, "w0 wa"))
-    elif given(options, "w0 wa"):
-        raise ValueError("--w0 and --wa go with --cosmology")
+    options.cosmology = given_cosmology(options)
     boxes = boxes_from(
         options.snapshots, **given(options, "cosmology length_unit mass_unit min_mass")
     )

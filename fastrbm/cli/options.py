@@ -80,19 +80,26 @@ def add_bundle_options(parser: Parser, radius: str) -> None:
         "--x-cut", type=float, help="reject within this many Einstein radii (default: 1.01)"
     )
     parser.add_argument("--max-error", type=float, help="sets x-cut: 0.05 gives 2.09")
+    add_bin_options(parser)
+
+
+def add_bin_options(parser: Parser) -> None:
     parser.add_numbers("--bins", "a count, or the edges")
     parser.add_argument("--weight", choices=["area", "none"], help="default: area")
 
 
-def add_solver_options(group: argparse._ActionsContainer) -> None:
+def add_solver_options(group: argparse._ActionsContainer, traces: bool = True) -> None:
     group.add_argument("--threads", type=count, help="default: all that this process may use")
+    if not traces:
+        group.set_defaults(solver=None, tol=None)
+        return
     group.add_argument("--solver", choices=SOLVERS, help="default: auto")
     group.add_argument("--tol", type=float, help="of the multipole solver (default: 1e-9)")
 
 
-def add_compute_options(parser: Parser) -> None:
+def add_compute_options(parser: Parser, traces: bool = True) -> None:
     group = parser.add_argument_group("computing")
-    add_solver_options(group)
+    add_solver_options(group, traces)
     group.add_argument(
         "--mpi", action="store_true", help="share the work among the ranks of mpiexec"
     )

@@ -207,7 +207,7 @@ class ConeRecord(Lens, tag="ConeRecord"):
         self._set(recipe=recipe, z_source=z_source, _empty_kappa=empty_kappa, _origin=origin)
 
     @property
-    def seed(self) -> int:
+    def seed(self) -> int | None:
         return self.recipe["seed"]
 
     def _check(self) -> None:

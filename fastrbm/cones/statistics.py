@@ -4,32 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fastrbm.cones.redshifts import ROUNDING, same_redshift
+from fastrbm.cones.redshifts import ROUNDING, distinct_redshifts, same_redshift
 from fastrbm.core import arguments
-from fastrbm.core.arguments import PathLike
+from fastrbm.core.accuracy import warn
+from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
 from fastrbm.files.records import Stored, record_of, stored
+from fastrbm.files.snana import MOST_BINS, MOST_REDSHIFTS, write_probability_map
 from fastrbm.files.tables import write_table
+from fastrbm.histograms.distribution import PER_LOG, Distribution
 from fastrbm.histograms.histogram import Histogram, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PERCENTILES = (2.5, 16, 84, 97.5)
+_WIDEST_GAP = 4  # as a ratio of redshifts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConeHistograms(Stored, tag="ConeHistograms"):
-    """A `Histogram` for each source redshift, as `cone_mph` returns them.
+    """A `Histogram` for each source redshift, from `cosmology_mph` or `cone_mph`.
 
     ``result[z]`` is the histogram at the redshift z, and iterating gives the redshifts. ``a + b``
     merges independent runs that have the same redshifts. Here and for ``z in result``, redshifts
     that agree to a part in 10⁶ are the same.
+
+    `pdf`, `sample` and `log_likelihood` serve any redshift from the first source to the last.
 
     Attributes
     ----------
@@ -115,6 +124,159 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
         """Lets the built-in `sum` start from 0."""
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
+    @cached_property
+    def _distribution(self) -> Distribution:
+        return Distribution([(h.percentile, h.n_kept) for h in self.histograms], self.z_source, 96)
+
+    def _rows(self, z: ArrayLike) -> Floats:
+        z, low, high = arguments.floats("z", z), self.z_source[0], self.z_source[-1]
+        within = (z >= low * (1 - ROUNDING)) & (z <= high * (1 + ROUNDING))
+        span = f"{low:g}" if low == high else f"from {low:g} to {high:g}"
+        arguments.require_all("z", z, within, f"{span}, or else give a wider z_source")
+        for near, far in pairwise(self.z_source):
+            if (
+                far > _WIDEST_GAP * near
+                and far > 0.3
+                and ((z > 1.05 * near) & (z < far / 1.05)).any()
+            ):
+                warn(
+                    f"the sources at z = {near:g} and {far:g} are too far apart to interpolate "
+                    f"between; give a z_source in which each is under {_WIDEST_GAP} times the last"
+                )
+                break
+        return self._distribution.rows_at(z)
+
+    def pdf(self, mu: ArrayLike, z: ArrayLike) -> Floats:
+        """The probability density p(μ | z), as a smooth function of both.
+
+        Between the source redshifts, the quantiles of μ are interpolated. Beyond the sample, each
+        tail goes on as a power of μ.
+
+        Parameters
+        ----------
+        mu : float or array_like
+            Magnifications.
+        z : float or array_like
+            Redshifts, from the first source to the last.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the arguments broadcast.
+
+        Examples
+        --------
+        >>> from astropy.cosmology import Planck18
+        >>> r = rbm.cosmology_mph(Planck18, z_source=[0.5, 1], sigma8=0.81, n_lines=1e5, seed=1)
+        >>> mu = np.linspace(0.8, 3, 2201)
+        >>> round(float(r.pdf(mu, 0.8).sum() * 0.001), 2)
+        1.0
+        """
+        return self._distribution.pdf(mu, self._rows(z))
+
+    def sample(self, z: ArrayLike, seed: int | None = None) -> Floats:
+        """Draw a magnification for each source of a catalogue.
+
+        Parameters
+        ----------
+        z : float or array_like
+            Redshifts, from the first source to the last.
+        seed : int, optional
+            Fixes the random numbers. By default each call draws anew.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `z`.
+
+        Examples
+        --------
+        >>> from astropy.cosmology import Planck18
+        >>> r = rbm.cosmology_mph(Planck18, z_source=[0.5, 1], sigma8=0.81, n_lines=1e5, seed=1)
+        >>> mu = r.sample(np.linspace(0.5, 1, 10_000), seed=2)
+        >>> round(float(mu.mean()), 2)
+        1.0
+        """
+        rows = np.asarray(self._rows(z))
+        logits = np.random.default_rng(arguments.seed(seed)).logistic(size=rows.shape)
+        return np.exp(-self._distribution.magnitudes(logits, rows) / PER_LOG)
+
+    def log_likelihood(
+        self, residual: ArrayLike, z: ArrayLike, sigma: ArrayLike, *, threads: int | None = None
+    ) -> Floats:
+        """The natural logarithm of the density of each residual, with lensing and Gaussian noise.
+
+        It is finite however far out a residual lies. Sum it over independent sources.
+
+        Parameters
+        ----------
+        residual : float or array_like
+            The observed less the unlensed magnitude: −2.5 log₁₀ μ, plus the noise.
+        z : float or array_like
+            Redshifts, from the first source to the last.
+        sigma : float or array_like
+            The standard deviation of all other scatter, in magnitudes. It may be 0.
+        threads : int, optional
+            By default all that the CPU affinity and ``OMP_NUM_THREADS`` allow.
+
+        Returns
+        -------
+        float or ndarray
+            Per magnitude, in the shape to which the arguments broadcast.
+
+        Examples
+        --------
+        >>> from astropy.cosmology import Planck18
+        >>> r = rbm.cosmology_mph(Planck18, z_source=[0.5, 1], sigma8=0.81, n_lines=1e5, seed=1)
+        >>> r.log_likelihood([-0.1, 0.0], z=[0.6, 0.7], sigma=0.12).round(1).tolist()
+        [0.8, 1.2]
+        """
+        return self._distribution.log_likelihood(residual, self._rows(z), sigma, threads)
+
+    def to_snana(self, path: PathLike, z: ArrayLike | None = None) -> None:
+        """Write a ``WEAKLENS_PROBMAP_FILE`` for the supernova package SNANA.
+
+        After a header, each row is z, dmu = −2.5 log₁₀ μ, and the probability of the bin that ends
+        at that dmu. SNANA is linear between the redshifts, and scales dmu with z outside them.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. One that exists is replaced only once the new one is whole.
+        z : array_like, optional
+            Up to 99 redshifts to write. By default the sources', or 99 among them if they are more.
+
+        Examples
+        --------
+        >>> from astropy.cosmology import Planck18
+        >>> r = rbm.cosmology_mph(Planck18, z_source=[0.5, 1], sigma8=0.81, n_lines=1e5, seed=1)
+        >>> r.to_snana("lensing.dat", z=[0.5, 0.75, 1])
+        >>> np.unique(np.loadtxt("lensing.dat", skiprows=6)[:, 0]).tolist()
+        [0.5, 0.75, 1.0]
+        """
+        if z is None:
+            picked = np.linspace(0, len(self.z_source) - 1, MOST_REDSHIFTS).round().astype(int)
+            z = np.array(self.z_source)[picked]
+        redshifts = distinct_redshifts(arguments.floats("z", z))
+        if not 0 < len(redshifts) <= MOST_REDSHIFTS:
+            raise ValueError(f"z has {len(redshifts)} redshifts; SNANA takes 1 to {MOST_REDSHIFTS}")
+        rows, smooth = self._rows(redshifts), self._distribution
+        bright, low, high, faint = (
+            smooth.magnitudes(np.full_like(rows, t), rows) for t in (-13, -1, 1, 13)
+        )
+        span = bright.min() - 1e-5, faint.max() + 1e-5
+        count = np.clip(40 * (span[1] - span[0]) / (high - low + 1e-12).min(), 200, MOST_BINS)
+        dmu = np.linspace(*span, int(count))
+        below = np.array([smooth.brighter_than(dmu, row) for row in rows])
+        run = self.histograms[-1].runs[0]
+        notes = {
+            "PURPOSE": "weak lensing probability against redshift and dmu = -2.5 log10(mu)",
+            "USAGE_KEY": "WEAKLENS_PROBMAP_FILE",
+            "MODEL": repr(run.lens),
+            "MADE_BY": f"fastrbm {run.version}",
+        }
+        write_probability_map(path, redshifts, dmu, below, notes)
+
     def summary(self) -> dict[str, Any]:
         """The settings and each redshift's statistics, as plain values that JSON can hold.
 
@@ -122,7 +284,8 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
         -------
         dict
             The first cone's recipe, the bundles' settings, ``n_cones``, ``n_traced`` and
-            ``sources``. The last is a list with a dictionary for each redshift. Each has
+            ``sources``; from `cosmology_mph`, the model's parameters and ``n_runs`` instead of the
+            first three. The last is a list with a dictionary for each redshift. Each has
             ``z_source``, ``mean``, ``sigma`` (the standard deviation of μ), ``median``,
             ``percentiles`` (2.5, 16, 84 and 97.5), ``magnitude_scatter`` and ``rejected_fraction``.
 
@@ -141,9 +304,9 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
         (0.2, 1.0)
         """
         first = self.histograms[0]
-        settings = {
-            name: first.parameters[name] for name in ("half_width", "radius", "n_rays", "x_cut")
-        }
+        traced = "radius" in first.parameters
+        names = ("half_width", "radius", "n_rays", "x_cut") if traced else ("weight", "seed")
+        settings = {name: first.parameters[name] for name in names}
         sources = [
             {
                 "z_source": z,
@@ -156,7 +319,7 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
             }
             for z, h in self.items()
         ]
-        size = {"n_cones": len(first.runs), "n_traced": first.n_traced}
+        size = {"n_cones" if traced else "n_runs": len(first.runs), "n_traced": first.n_traced}
         recipe = {k: v for k, v in vars(first.lens)["recipe"].items() if k != "z_source"}
         return {**recipe, **settings, **size, "sources": sources}
 
@@ -268,7 +431,7 @@ def _rounded_like(model: Histogram, h: Histogram) -> Histogram:
         close = np.shape(value) == np.shape(like) and np.allclose(value, like, 2 * ROUNDING, 0)
         return like if close else value
 
-    names = ("z_source", "radius")
+    names = {"z_source", "radius"} & h.parameters.keys()
     shared = {name: rounded(h.parameters[name], model.parameters[name]) for name in names}
     runs = tuple(replace(run, parameters=run.parameters | shared) for run in h.runs)
     return replace(h, edges=rounded(h.edges, model.edges), runs=runs)

@@ -218,3 +218,48 @@ cdef extern from "images/search.h" nogil:
     rbm_status rbm_find_crossings(
         const rbm_search *search, const double *centre, const double *half_width,
         rbm_list *crossings, const rbm_team *team)
+
+
+cdef extern from "histograms/mixture.h" nogil:
+    ctypedef struct rbm_mixture:
+        int64_t n_rows, count
+        const double *rows
+
+    ctypedef struct rbm_observations:
+        int64_t count
+        const double *row
+        const double *value
+        const double *sigma
+        double *log_density
+
+    rbm_status rbm_log_mixture(
+        const rbm_mixture *mixture, const rbm_observations *observations, const rbm_team *team)
+
+
+cdef extern from "cosmology/lines.h" nogil:
+    enum: RBM_LINES_A_BLOCK, RBM_GUIDES
+
+    ctypedef struct rbm_outcome:
+        pass
+
+    ctypedef struct rbm_shell:
+        pass
+
+    ctypedef struct rbm_compact_table:
+        double fraction, extra
+        int64_t n_depths, n_logits
+        double depths[2]
+        double logits[2]
+        const double *ratios
+
+    ctypedef struct rbm_lines:
+        int64_t count, n_shells
+        uint64_t seed
+        const rbm_shell *shells
+        const rbm_outcome *outcomes
+        double mean_kappa, shear_variance
+        rbm_compact_table compact
+
+    rbm_status rbm_tally_lines(
+        const rbm_lines *lines, const rbm_rules *rules, int64_t first_block, int64_t n_blocks,
+        double *rows, const rbm_fine_counts *fine, const rbm_team *team)

@@ -129,3 +129,23 @@ def find_crossings(
     half_width: Sequence[float],
     threads: int,
 ) -> bytearray: ...
+
+LINES_A_BLOCK: int
+GUIDES: int
+
+def tally_lines(
+    tables: Any,
+    compact: dict[str, Any],
+    ratios: _Floats,
+    count: int,
+    seed: int,
+    by_area: bool,
+    source: tuple[float, float, float, _Floats],
+    first_block: int,
+    rows: _Floats,
+    fine: tuple[Any, Any, Any],
+    threads: int,
+) -> None: ...
+def log_mixture(
+    rows: _Floats, places: _Floats, values: _Floats, sigmas: _Floats, out: _Floats, threads: int
+) -> None: ...

@@ -60,6 +60,16 @@ cdef rbm_pixels pixels_of(object grid) except *:
     return rbm_pixels(x_min, x_max, y_min, y_max, grid.n_pix[0], grid.n_pix[1])
 
 
+cdef rbm_rules rules_of(double x_cut, bint by_area, object source) except *:
+    mu_empty, mu_floor, origin, edges = source
+    return rbm_rules(x_cut, mu_empty, mu_floor, origin, by_area, len(edges) - 1, data(edges))
+
+
+cdef rbm_fine_counts fine_counts_of(object fine) except *:
+    return rbm_fine_counts(
+        <int64_t *>data(fine[0]), <int32_t *>data(fine[1]), <uint32_t *>data(fine[2]))
+
+
 cdef class Handle:
     """Owns one lens of the C core."""
 
@@ -124,11 +134,9 @@ cdef class Handle:
         cdef double *out = data(rows)
         memory = bytearray(len(sources) * sizeof(rbm_rules))
         cdef rbm_rules *rules = <rbm_rules *>data(memory)
-        for i, (mu_empty, mu_floor, origin, edges) in enumerate(sources):
-            rules[i] = rbm_rules(
-                x_cut, mu_empty, mu_floor, origin, by_area, len(edges) - 1, data(edges))
-        cdef rbm_fine_counts counts = rbm_fine_counts(
-            <int64_t *>data(fine[0]), <int32_t *>data(fine[1]), <uint32_t *>data(fine[2]))
+        for i, source in enumerate(sources):
+            rules[i] = rules_of(x_cut, by_area, source)
+        cdef rbm_fine_counts counts = fine_counts_of(fine)
         cdef rbm_tally_plan plan
         plan.field, plan.rules = field, rules
         plan.radius, plan.n_rays = radius, n_rays
@@ -231,3 +239,4 @@ def project(positions, masses, double mass, copies, slab_ends, grids, int thread
 
 include "lenses.pxi"
 include "images.pxi"
+include "statistics.pxi"

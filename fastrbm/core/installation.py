@@ -8,7 +8,7 @@ from typing import Any
 from fastrbm.core import extension
 
 _PACKAGE = Path(__file__).parents[1]
-_EXTRAS = {"matplotlib": "plot", "astropy": "astro", "mpi4py": "mpi"}
+_EXTRAS = {"matplotlib": "plot", "astropy": "astro", "mpi4py": "mpi", "pyccl": "cosmo"}
 
 
 def build_info() -> dict[str, Any]:

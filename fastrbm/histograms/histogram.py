@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.files.tables import write_table
+from fastrbm.histograms.distribution import Distribution
 from fastrbm.histograms.errors import errors
 from fastrbm.histograms.merging import require_mergeable
 from fastrbm.histograms.tally import REASONS, Tally
@@ -229,6 +231,64 @@ class Histogram(Stored, tag="Histogram"):
         """
         rng = np.random.default_rng(arguments.seed(seed))
         return self.percentile(100 * rng.random(arguments.count("n", n, 0, 2**53)))
+
+    @cached_property
+    def _distribution(self) -> Distribution:
+        return Distribution([(self.percentile, self.n_kept)], [1], 256)
+
+    def pdf(self, mu: ArrayLike) -> Floats:
+        """The probability density p(μ), as a smooth function that does not depend on the bins.
+
+        Beyond the sample, each tail goes on as a power of μ.
+
+        Parameters
+        ----------
+        mu : float or array_like
+            Magnifications.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `mu`.
+
+        Examples
+        --------
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> round(float(h.pdf(1.01)), 0)
+        4.0
+        """
+        return self._distribution.pdf(mu, 0.0)
+
+    def log_likelihood(
+        self, residual: ArrayLike, sigma: ArrayLike, *, threads: int | None = None
+    ) -> Floats:
+        """The natural logarithm of the density of each residual, with lensing and Gaussian noise.
+
+        It is finite however far out a residual lies. Sum it over independent sources.
+
+        Parameters
+        ----------
+        residual : float or array_like
+            The observed less the unlensed magnitude: −2.5 log₁₀ μ, plus the noise.
+        sigma : float or array_like
+            The standard deviation of the noise, in magnitudes. It may be 0.
+        threads : int, optional
+            By default all that the CPU affinity and ``OMP_NUM_THREADS`` allow.
+
+        Returns
+        -------
+        float or ndarray
+            Per magnitude, in the shape to which the arguments broadcast.
+
+        Examples
+        --------
+        A source that is too bright is likelier than one that is as much too faint:
+
+        >>> h = rbm.bundle_mph(rbm.PointMasses([0, 0]), half_width=10, n_bundles=1e5, seed=1)
+        >>> h.log_likelihood([-0.5, 0.5], 0.1).round().tolist()
+        [-5.0, -11.0]
+        """
+        return self._distribution.log_likelihood(residual, 0.0, sigma, threads)
 
     def summary(self) -> dict[str, Any]:
         """The parameters and the statistics, as plain values that JSON can hold.

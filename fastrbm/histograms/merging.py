@@ -10,7 +10,7 @@ from fastrbm.tracing.provenance import Run
 
 # These choose the sample, or how it is computed. Any other parameter changes what is measured.
 _FREE = {"half_width", "centre", "n_bundles", "seed", "n_pix", "rays_per_pixel", "region"}
-_FREE |= {"n_sources", "rtol", "n_traced", "mu_empty", "solver", "tol"}
+_FREE |= {"n_sources", "n_lines", "sigma_kappa", "rtol", "n_traced", "mu_empty", "solver", "tol"}
 # These stand in for the lens of a map that has none, and lenses may differ.
 _FREE |= {"kappa", "gamma", "gamma2", "stellar_fraction", "theta_star", "length_unit"}
 

@@ -64,7 +64,12 @@ def find_images(
     total, complete, found = _search(lens, points, rtol, True, solver, tol, threads)
     found = found[np.lexsort((-np.abs(found["mu"]), found["source"]))]
     kinds = np.where(found["mu"] < 0, 1, np.where(found["trace"] > 0, 0, 2)).astype(np.int8)
-    parameters = {"method": "images", "rtol": rtol, "solver": solver, "tol": float(tol)}
+    parameters = {
+        "method": "images",
+        "rtol": rtol,
+        "solver": solver,
+        "tol": arguments.number("tol", tol),
+    }
     per_image = found["at"].copy(), found["mu"].copy(), kinds, found["source"].copy()
     return Images(
         points.copy(), total, complete.view(np.uint8), *per_image, run_of(lens, parameters)

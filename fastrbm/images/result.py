@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats, PathLike
 from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
@@ -156,9 +157,11 @@ class Images(Stored, tag="Images"):
         """
         from fastrbm.plots.images import draw_images
 
-        which = np.arange(self._total_mu.size).reshape(self._total_mu.shape or 1)[index]
-        if np.ndim(which):
-            raise ValueError(f"index must pick one source out of {self._total_mu.shape}")
+        shape, given = self._total_mu.shape or (1,), index if type(index) is tuple else (index,)
+        if len(given) != len(shape):
+            raise ValueError(f"index must pick one source out of {shape}")
+        picked = [arguments.count("index", i, -n, n - 1) for i, n in zip(given, shape, strict=True)]
+        which = np.ravel_multi_index(picked, shape, mode="wrap")
         own, source = self.source_index == which, self.sources.reshape(-1, 2)[which]
         lenses = traits_of(self.lens).centre_rows()[:, :2]
         return draw_images(self.positions[own], self.mu[own], self.kind[own], source, lenses, ax)

@@ -251,9 +251,9 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         --------
         >>> lens = rbm.PointMasses([0, 0])
         >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
-        >>> track = np.linspace([0.5, 0], [1.5, 0], 3)
+        >>> track = np.linspace([0.8, 0], [1.2, 0], 3)
         >>> m.light_curve(track).round(2).tolist()  # (y² + 2)/(y √(y² + 4))
-        [2.18, 1.34, 1.13]
+        [1.53, 1.34, 1.23]
         """
         from scipy.ndimage import map_coordinates
 

@@ -33,24 +33,36 @@ def full_beam(cosmology: Any) -> Distances:
     return distance
 
 
-def clumpy_beam(cosmology: Any, smooth_fraction: float, z_max: float) -> Distances:
-    """The Dyer-Roeder distance in Mpc, for a beam that meets only a fraction of the matter.
+def beam_widths(
+    per_expansion: Callable[[float], float],
+    curvature: float,
+    missed: float,
+    z_max: float,
+    rtol: float,
+) -> Callable[[float], Floats]:
+    """Two solutions for the comoving width f of a beam that misses the matter Ω = `missed`.
 
-    With χ the comoving distance in Hubble lengths, a beam's comoving width f obeys
-    f″ = (Ωk + 3/2 (1 − fraction) Ωm (1 + z)) f. Any distance follows from two solutions.
+    With χ the comoving distance in Hubble lengths, f″ = (Ωk + 3/2 Ω (1 + z)) f. The first solution
+    starts from the observer's eye. `per_expansion` is H₀/H.
     """
     from scipy.integrate import solve_ivp
 
     def slopes(z: float, f: Floats) -> Floats:
-        spreading = cosmology.Ok0 + 1.5 * (1 - smooth_fraction) * cosmology.Om0 * (1 + z)
-        return np.concatenate([f[2:], spreading * f[:2]]) * cosmology.inv_efunc(z)
+        spreading = curvature + 1.5 * missed * (1 + z)
+        return np.concatenate([f[2:], spreading * f[:2]]) * per_expansion(z)
 
-    solved = solve_ivp(
-        slopes, (0, z_max), [0, 1, 1, 0], "DOP853", rtol=1e-12, atol=1e-14, dense_output=True
-    )
+    options = {"rtol": rtol, "atol": rtol / 100, "dense_output": True}
+    solved = solve_ivp(slopes, (0, z_max), [0, 1, 1, 0], "DOP853", **options)
+    return lambda z: solved.sol(z)[:2]
+
+
+def clumpy_beam(cosmology: Any, smooth_fraction: float, z_max: float) -> Distances:
+    """The Dyer-Roeder distance in Mpc, for a beam that meets only a fraction of the matter."""
+    missed = (1 - smooth_fraction) * cosmology.Om0
+    widths = beam_widths(cosmology.inv_efunc, cosmology.Ok0, missed, z_max, 1e-12)
 
     def distance(near: float, far: float) -> float:
-        (u_near, v_near), (u_far, v_far) = solved.sol(near)[:2], solved.sol(far)[:2]
+        (u_near, v_near), (u_far, v_far) = widths(near), widths(far)
         hubble = cosmology.hubble_distance.to_value("Mpc")
         return float(hubble * (u_far * v_near - u_near * v_far) / (1 + far))
 

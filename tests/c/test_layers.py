@@ -21,6 +21,7 @@ ORDER = [
     "histograms",
     "maps",
     "cones",
+    "cosmology",
 ]
 FILES = sorted(CORE.rglob("*.[ch]"))
 

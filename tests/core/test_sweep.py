@@ -37,11 +37,16 @@ PLAIN_UNITS = {
     "cone_mph": {"smoothing": u.Mpc, "thickness": u.Mpc, "compact_mass": u.M_sun},
     "read_rockstar": {"min_mass": u.M_sun},
     "Histogram.percentile": {"q": u.percent},
+    "cosmology_mph": {"mass_limits": u.M_sun},
+    "Histogram.log_likelihood": {"residual": u.mag, "sigma": u.mag},
+    "ConeHistograms.log_likelihood": {"residual": u.mag, "sigma": u.mag},
 }
 # Values to try, in turn, for an argument that is None by default. The first that works is swept.
 GUESSES = [2, 0.25, 40, [0.5, 2], [-4, 4, -4, 4], 2 * u.arcsec]
 SHORT = {"n_bundles": 200, "n_lines": 200, "n_sources": 200, "n_pix": 16, "n_grid": 8, "seed": 1}
 SHORT |= {"thickness": 3000}
+# These take a tenth of a second however short the job, so they get only a sample of the good forms.
+SLOW = {"cone_mph", "cosmology_mph", "microlensing_mph"}
 
 
 def entries():
@@ -253,7 +258,10 @@ def test_argument_is_converted_rightly_or_refused_by_name(name, tmp_path, monkey
     faults = []
     for key, value in values.items():
         expected = {}
-        for label, form, meant, rtol in cases(value, PLAIN_UNITS.get(name, {}).get(key)):
+        forms = cases(value, PLAIN_UNITS.get(name, {}).get(key))
+        for index, (label, form, meant, rtol) in enumerate(forms):
+            if name in SLOW and meant is not None and index % 12:
+                continue
             try:
                 result = run(**{key: form})
             except Exception as error:

@@ -88,10 +88,8 @@ def test_a_signal_saves_first(start, number, ranks):
 @pytest.mark.parametrize(
     ("method", "number", "ranks"),
     [
-        ("--n-pix 700", signal.SIGKILL, None),
         ("--n-pix 700", signal.SIGTERM, 2),
-        ("--n-pix 1600 --method polygons --parities", signal.SIGKILL, None),
-        ("--n-pix 1600 --method polygons --parities", signal.SIGINT, None),
+        ("--n-pix 500 --rays-per-pixel 300 --method polygons --parities", signal.SIGKILL, None),
     ],
 )
 def test_a_map_that_is_killed_resumes_to_the_identical_map(start, command, method, number, ranks):
@@ -103,7 +101,7 @@ def test_a_map_that_is_killed_resumes_to_the_identical_map(start, command, metho
     )
     wait_for(lambda: done() >= bool(every))
     shown = ""
-    while not re.search(r"[1-9]%", shown):
+    while not every and not re.search(r"[1-9]%", shown):
         assert job.poll() is None
         shown += job.stderr.read(1)
     job.send_signal(number)

@@ -1,0 +1,1 @@
+"""Magnification by large-scale structure, from a cosmology alone."""

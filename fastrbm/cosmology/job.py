@@ -1,0 +1,129 @@
+"""The job of drawing lines of sight to each of several sources."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from fastrbm.cones.cone import ConeRecord
+from fastrbm.cones.statistics import ConeHistograms
+from fastrbm.core import extension
+from fastrbm.core.accuracy import warn
+from fastrbm.core.arguments import Floats
+from fastrbm.cosmology.compact import LOGITS, excess_ratios
+from fastrbm.cosmology.matter import Matter
+from fastrbm.cosmology.shells import LineTables, clumpy_excess, line_tables
+from fastrbm.histograms.flux import MOST_MISSING
+from fastrbm.histograms.histogram import Histogram
+from fastrbm.histograms.quantiles import N_KEYS, Quantiles
+from fastrbm.histograms.tally import Tally
+from fastrbm.runs.identity import Identity
+from fastrbm.tracing.provenance import Run
+
+
+class CosmologyRecord(ConeRecord, tag="CosmologyRecord"):
+    """What the results of `cosmology_mph` have for a lens: the model's parameters."""
+
+    @property
+    def seed(self) -> None:
+        return None
+
+    def _build(self, _: object) -> NoReturn:
+        raise ValueError(
+            "cosmology_mph draws each line of sight anew, so there is no lens to trace"
+        )
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={self.recipe[name]:g}" for name in ("Omega_m", "sigma8"))
+        return f"cosmology({shown}, z_source={self.z_source:g})"
+
+
+class LineJob:
+    """Its sums are a tally for each source. All sources use the same random numbers."""
+
+    unit, block_size, in_place, memory = "lines", extension.LINES_A_BLOCK, False, (0.0, "")
+
+    def __init__(
+        self,
+        matter: Matter,
+        redshifts: tuple[float, ...],
+        model: dict[str, Any],
+        sampling: dict[str, Any],
+        edges: Floats,
+        threads: int,
+    ) -> None:
+        self.redshifts, self.model, self.edges, self.threads = redshifts, model, edges, threads
+        self.parameters = {"method": "cosmology", **model, **sampling}
+        self.lens_seed: int | None = None
+        self.count, self.fraction = sampling["n_lines"], model["compact_fraction"]
+        self.tables = [
+            line_tables(matter, z, model["concentration"], model["clustering"]) for z in redshifts
+        ]
+        # What the beam's own widening adds to the objects' optical depth, so that a line that
+        # misses them all has the Dyer-Roeder magnification.
+        self.extra_depths = [
+            self.fraction
+            and max(
+                clumpy_excess(matter.cosmology, z, self.fraction) - self.fraction * t.mean_kappa, 0
+            )
+            for z, t in zip(redshifts, self.tables, strict=True)
+        ]
+        self.sums: tuple[Any, ...] = (Tally.empty(len(edges) - 1),) * len(redshifts)
+        self.row_width = Tally.row_width(len(edges) - 1)
+        self.most_blocks = max(2**20 // self.row_width, 2)
+
+    def identity(self) -> Identity:
+        return Identity(self.parameters | {"z_source": self.redshifts}, {"bins": self.edges})
+
+    def start(self, plan: dict[str, Any] | None) -> dict[str, Any]:
+        return plan or {}
+
+    def draw_and_bin(self, blocks: range) -> None:
+        sources = zip(self.sums, self.tables, self.extra_depths, strict=True)
+        self.sums = tuple(tally + self._tally(blocks, t, extra) for tally, t, extra in sources)
+
+    def _tally(self, blocks: range, tables: LineTables, extra: float) -> Tally:
+        depths, ratios = excess_ratios() if self.fraction else (np.ones(1), np.ones((1, 1)))
+        compact = {"fraction": self.fraction, "extra": extra}
+        compact |= {"depths": depths[[0, -1]].tolist(), "logits": LOGITS[[0, -1]].tolist()}
+        by_area, empty = self.parameters["weight"] == "area", _mu_empty(tables, extra)
+        origin = 1 / (1 + self.fraction * tables.mean_kappa + extra) ** 2
+        rows = np.empty((len(blocks), self.row_width))
+        size, keys, counts = (
+            np.empty(1, np.int64),
+            np.empty(N_KEYS, np.int32),
+            np.empty(N_KEYS, np.uint32),
+        )
+        lines = tables, compact, ratios, self.count, self.parameters["seed"], by_area
+        results = blocks.start, rows, (size, keys, counts), self.threads
+        extension.tally_lines(*lines, (empty, empty, origin, self.edges), *results)
+        filled = keys[: size[0]].copy(), counts[: size[0]].astype(np.int64)
+        fine = Quantiles(origin, *filled, by_area and not self.fraction)
+        return replace(Tally.from_rows(rows), quantiles=fine)
+
+    def result(self) -> ConeHistograms:
+        histograms = []
+        for z, tally, tables, extra in zip(
+            self.redshifts, self.sums, self.tables, self.extra_depths, strict=True
+        ):
+            if not tally.counts.any():
+                raise ValueError(f"every line to z = {z:g} is strongly lensed; raise n_lines")
+            empty, variance = (
+                _mu_empty(tables, extra),
+                tables.clustering_variance + tables.halo_variance,
+            )
+            own = {"z_source": z, "mu_empty": empty, "mu_full": 1.0, "sigma_kappa": variance**0.5}
+            record = CosmologyRecord(self.model, z, 1 - empty**-0.5, None)
+            histograms.append(Histogram(self.edges, tally, (Run(record, self.parameters | own),)))
+        if (lost := histograms[-1].rejected_fraction) > MOST_MISSING and self.count > 1000:
+            warn(
+                f"at z = {self.redshifts[-1]:g}, {lost:.1%} of the lines are faint images of "
+                "strong lenses, whose flux is left out; source_mph counts every image"
+            )
+        return ConeHistograms(self.redshifts, tuple(histograms))
+
+
+def _mu_empty(tables: LineTables, extra: float) -> float:
+    return 1 / (1 + tables.mean_kappa + extra) ** 2

@@ -1,0 +1,112 @@
+"""From a user's cosmology to pyccl's, and to the numbers by which a result knows it."""
+
+import importlib.util
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
+from fastrbm.core.installation import require
+from fastrbm.core.units import libraries_of
+
+OMEGA_B, N_S = 0.049, 0.9665  # Planck 2018, for what is not given
+_NEEDS = {"boltzmann_camb": "camb", "boltzmann_class": "classy", "boltzmann_isitgr": "isitgr"}
+
+
+def ccl_cosmology(cosmology: Any, sigma8: Any, n_s: Any) -> Any:
+    ccl = require("pyccl")
+    if isinstance(cosmology, ccl.Cosmology):
+        if sigma8 is not None or n_s is not None:
+            raise ValueError("a pyccl.Cosmology has its own sigma8 and n_s; leave those out")
+        _require_physical(_parameters(cosmology))
+        return _computable(cosmology)
+    if "astropy" not in libraries_of(cosmology) or not hasattr(cosmology, "Om0"):
+        raise ValueError(f"cosmology must be astropy's or a pyccl.Cosmology, not {cosmology!r}")
+    if sigma8 is None:
+        own = cosmology.meta.get("sigma8")
+        hint = f"that of {cosmology.name} is {own:g}" if own else "Planck's is 0.81"
+        raise ValueError(f"sigma8 is needed, since astropy's cosmologies have no structure; {hint}")
+    given = _from_astropy(cosmology) | {
+        "sigma8": arguments.number("sigma8", sigma8, 0.1, 2),
+        "n_s": arguments.number("n_s", N_S if n_s is None else n_s, 0.5, 1.5),
+    }
+    _require_physical(given)
+    return _by_eisenstein_and_hu(**given)
+
+
+def recipe_of(cosmology: Any) -> dict[str, Any]:
+    """They are rounded, so that every CPU gives the same."""
+    numbers = _parameters(cosmology) | {"sigma8": cosmology.sigma8()}
+    if np.isfinite(cosmology["sigma8"]):
+        numbers["sigma8"] = cosmology["sigma8"]
+    # The non-linear power at k = 1/Mpc tells apart models that share all other numbers.
+    power = float(f"{cosmology.nonlin_matter_power(1.0, 1.0):.5g}")
+    spectrum = f"{cosmology.transfer_function_type}, {cosmology.matter_power_spectrum_type}"
+    rounded = {name: float(f"{value:.9g}") for name, value in numbers.items()}
+    return rounded | {"spectrum": spectrum, "power_at_1": power}
+
+
+def _parameters(cosmology: Any) -> dict[str, float]:
+    names = "h", "Omega_m", "Omega_b", "Omega_k", "w0", "wa", "n_s"
+    return {name: float(cosmology[name]) for name in names}
+
+
+def _from_astropy(cosmology: Any) -> dict[str, float]:
+    w = cosmology.w(np.array([0.0, 1, 3]))
+    if abs(w[2] - w[0] - 1.5 * (w[1] - w[0])) > 1e-9:
+        raise ValueError("the dark energy must have w = w0 + wa z/(1 + z), as in w0waCDM")
+    # Massive neutrinos are matter by now, and are counted with the cold dark matter.
+    neutrinos = cosmology.Onu0 if cosmology.has_massive_nu else 0
+    return {
+        "h": float(cosmology.h),
+        "Omega_m": float(cosmology.Om0 + neutrinos),
+        "Omega_b": float(cosmology.Ob0 or OMEGA_B),
+        "Omega_k": float(cosmology.Ok0),
+        "w0": float(w[0]),
+        "wa": float(2 * (w[1] - w[0])),
+    }
+
+
+def _require_physical(given: dict[str, float]) -> None:
+    if not 0.2 <= given["h"] <= 2:
+        raise ValueError(
+            f"the cosmology has H0 = {100 * given['h']:g} km/s/Mpc; it must be 20 to 200"
+        )
+    matter, curvature, w0, wa = (given[name] for name in ("Omega_m", "Omega_k", "w0", "wa"))
+    if not 0.05 <= matter <= 1.5:
+        raise ValueError(f"the cosmology has Ωm = {matter:g}; it must be from 0.05 to 1.5")
+    if not 0 < given["Omega_b"] <= 0.6 * matter:
+        raise ValueError(
+            f"the cosmology has Ωb = {given['Omega_b']:g} of Ωm = {matter:g}; "
+            "give an Ob0 that leaves most of the matter dark"
+        )
+    if w0 + wa >= 0 and abs(1 - matter - curvature) > 1e-3:
+        raise ValueError(
+            f"with w0 + wa = {w0 + wa:g}, dark energy would rule the early universe, "
+            "and no structure would grow; it must be below 0"
+        )
+    a = np.geomspace(1e-3, 1, 200)
+    dark = (1 - matter - curvature) * a ** (-3 * (w0 + wa)) * np.exp(3 * wa * (a - 1))
+    if (matter + curvature * a + dark <= 0).any():
+        raise ValueError("the cosmology has no big bang: H² falls to 0 in its past")
+
+
+@lru_cache(maxsize=4)
+def _by_eisenstein_and_hu(**given: float) -> Any:
+    others = {name: value for name, value in given.items() if name != "Omega_m"}
+    cold = given["Omega_m"] - given["Omega_b"]
+    return require("pyccl").Cosmology(Omega_c=cold, **others, transfer_function="eisenstein_hu")
+
+
+def _computable(cosmology: Any) -> Any:
+    """pyccl's default needs CAMB, which does not come with it."""
+    package = _NEEDS.get(cosmology.transfer_function_type)
+    if package is None or cosmology.has_linear_power or importlib.util.find_spec(package):
+        return cosmology
+    way_out = f'install {package}, or give it sigma8 and transfer_function="eisenstein_hu"'
+    if not np.isfinite(cosmology["sigma8"]):
+        raise ImportError(f"this pyccl.Cosmology needs {package}; {way_out}")
+    warn(f"{package} is missing, so the spectrum is Eisenstein and Hu's, with halofit; {way_out}")
+    return _by_eisenstein_and_hu(**_parameters(cosmology), sigma8=cosmology["sigma8"])

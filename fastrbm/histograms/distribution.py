@@ -1,0 +1,135 @@
+"""A smooth distribution of magnitudes, at one redshift or between several.
+
+Each histogram gives its quantiles of −2.5 log₁₀ μ at fixed shares. A Gaussian at each quantile then
+makes a density that is smooth and never 0, and to which Gaussian noise is added exactly.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fastrbm.core import arguments, extension
+from fastrbm.core.arguments import Floats
+
+PER_LOG = 2.5 / np.log(10)
+# A histogram's percentiles, and its number of bundles.
+Sample: TypeAlias = tuple[Callable[[Floats], Floats], int]
+
+_BLUR = 0.42  # a Gaussian's variance, in squared gaps between quantiles; less would leave ripples
+_Z_STEP = 0.02  # in ln z, between the rows of the table
+
+
+class Distribution:
+    """`redshifts` are those of the `samples`, and `size` is the number of Gaussians."""
+
+    def __init__(self, samples: Sequence[Sample], redshifts: Sequence[float], size: int) -> None:
+        # Logits of the share that is brighter, from 1e-12 to 1 − 1e-6, and finest in the middle.
+        even = np.linspace(np.arcsinh(-27.6 / 3), np.arcsinh(13.8 / 3), size)
+        self.logits = 3 * np.sinh(even)
+        quantiles = np.array([_quantiles(*sample, self.logits) for sample in samples])
+        self.log_z, self.quantiles = _between(np.log(redshifts), quantiles)
+        weights = np.cosh(even) / np.cosh(self.logits / 2) ** 2
+        self.rows = _gaussians(self.quantiles, weights / weights.sum())
+
+    def rows_at(self, z: Floats) -> Floats:
+        return np.interp(np.log(z), self.log_z, np.arange(len(self.log_z)))
+
+    def pdf(self, mu: Any, rows: Floats | float) -> Floats:
+        mu = arguments.floats("mu", mu)
+        arguments.require_all("mu", mu, ~np.isnan(mu), "a number")
+        logs = np.log(np.clip(mu, 1e-300, 1e300))
+        density = self._log_density({"mu": -PER_LOG * logs, "z": rows}, 0.0, 0)
+        return (PER_LOG * np.exp(density - logs) * (mu > 0))[()]
+
+    def log_likelihood(
+        self, residual: Any, rows: Floats | float, sigma: Any, threads: Any
+    ) -> Floats:
+        residual = arguments.floats("residual", residual, "mag")
+        sigma = arguments.floats("sigma", sigma, "mag")
+        arguments.require_all("residual", residual, np.abs(residual) < 1e50, "finite")
+        arguments.require_all(
+            "sigma", sigma, (sigma >= 0) & (sigma < 1e50), "finite and at least 0"
+        )
+        given = {"residual": residual, "z": rows}
+        return self._log_density(given, sigma, arguments.threads(threads))[()]
+
+    def _log_density(self, given: dict[str, Any], sigma: Floats | float, threads: int) -> Floats:
+        given = given | {"sigma": sigma}
+        try:
+            shape = np.broadcast_shapes(*map(np.shape, given.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {np.shape(x)}" for name, x in given.items() if np.ndim(x))
+            raise ValueError(f"these shapes do not match: {shapes}") from None
+        values, rows, sigmas = (np.broadcast_to(x, shape).ravel() for x in given.values())
+        out = np.empty(shape)
+        extension.log_mixture(self.rows, rows, values, sigmas, out, threads)
+        return out
+
+    def magnitudes(self, logits: Floats, rows: Floats) -> Floats:
+        """The quantiles at given logits."""
+        from scipy.ndimage import map_coordinates
+
+        places = rows.ravel(), np.interp(logits, self.logits, np.arange(len(self.logits))).ravel()
+        return map_coordinates(self.quantiles, places, order=1, mode="nearest").reshape(rows.shape)
+
+    def brighter_than(self, magnitudes: Floats, row: float) -> Floats:
+        """The share of the sources, at one redshift."""
+        quantiles = self.magnitudes(self.logits, np.full(len(self.logits), row))
+        logits = np.interp(magnitudes, quantiles, self.logits, -700, 700)
+        return 1 / (1 + np.exp(-logits))
+
+
+def _quantiles(percentile: Callable[[Floats], Floats], count: int, logits: Floats) -> Floats:
+    """Smooth on the scale of the sample's noise, and continued as exponential tails beyond it."""
+    from scipy.interpolate import PchipInterpolator
+
+    # Numbers of bundles beyond each knot. They double in the tails, and rise evenly in the middle.
+    beyond = [min(10.0, count / 8)]
+    while (
+        more := beyond[-1] + min(beyond[-1], max(4 * count**0.5, 0.1 * beyond[-1]))
+    ) < 0.48 * count:
+        beyond.append(more)
+    shares = np.array(beyond) / count
+    shares = np.concatenate([shares, [0.5], 1 - shares[::-1]])
+    mu, knots = percentile(100 * (1 - shares)), np.log(shares / (1 - shares))
+    magnitudes = -PER_LOG * np.log(np.maximum(mu, 1e-6 * mu[len(mu) // 2] + 1e-300))
+    inside, last = np.clip(logits, knots[0], knots[-1]), min(3, len(beyond))
+    slopes = [
+        (magnitudes[a] - magnitudes[b]) / (knots[a] - knots[b])
+        for a, b in [(0, last), (-1, -1 - last)]
+    ]
+    return PchipInterpolator(knots, magnitudes)(inside) + (logits - inside) * np.where(
+        logits < 0, *slopes
+    )
+
+
+def _between(log_z: Floats, quantiles: Floats) -> tuple[Floats, Floats]:
+    """Many rows from a few. The gaps between quantiles are nearly powers of z."""
+    from scipy.interpolate import PchipInterpolator
+
+    if len(log_z) == 1:
+        log_z, quantiles = np.append(log_z, log_z + _Z_STEP), np.repeat(quantiles, 2, 0)
+    gaps = np.maximum(np.diff(quantiles), 1e-14)
+    steps = np.ceil(np.diff(log_z) / _Z_STEP).astype(int)
+    pieces = map(np.linspace, log_z[:-1], log_z[1:], steps + 1)
+    fine = np.concatenate([log_z[:1], *(piece[1:] for piece in pieces)])
+    low, middle, high = (int(share * quantiles.shape[1]) for share in (0.45, 0.57, 0.7))
+    offsets = quantiles[:, middle] / gaps[:, low:high].sum(1)
+    gaps = np.exp(PchipInterpolator(log_z, np.log(gaps))(fine))
+    rising = np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
+    shift = PchipInterpolator(log_z, offsets)(fine) * gaps[:, low:high].sum(1) - rising[:, middle]
+    return fine, rising + shift[:, None]
+
+
+def _gaussians(means: Floats, weights: Floats) -> Floats:
+    """The table of csrc/types/mixture.h."""
+    gaps = np.pad(np.maximum(np.diff(means), 1e-14), ((0, 0), (1, 1)), "edge")
+    below, above = gaps[:, :-1], gaps[:, 1:]
+    # Each takes from its neighbours as much variance as its own width adds, and keeps the mean.
+    from_below, from_above = (_BLUR * weights * side / (below + above) for side in (above, below))
+    sharp = weights + from_below + from_above
+    sharp[:, :-1] -= from_below[:, 1:]
+    sharp[:, 1:] -= from_above[:, :-1]
+    sharp = np.maximum(sharp, 0.1 * weights)
+    return np.stack([means, _BLUR * below * above, sharp / sharp.sum(1, keepdims=True)], axis=1)
