@@ -38,8 +38,11 @@ from fastrbm.loading import load, read_map
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
 from fastrbm.microlensing.field import MicrolensingField, microlensing_field
+from fastrbm.microlensing.mph import microlensing_mph
 from fastrbm.planes.geometry import Geometry
 from fastrbm.planes.stack import MultiPlane
+from fastrbm.sources.curves import LightCurves
+from fastrbm.sources.profiles import Disc, Gaussian, Photosphere, ThinDisc
 from fastrbm.tables.reading import read_lenses
 from fastrbm.tracing.bundles import Bundles
 from fastrbm.tracing.deficit import magnification_deficit
@@ -54,22 +57,27 @@ __all__ = [
     "ConeHistograms",
     "CriticalCurves",
     "CustomLens",
+    "Disc",
+    "Gaussian",
     "Geometry",
     "Halos",
     "Histogram",
     "Images",
     "Lens",
     "LightCone",
+    "LightCurves",
     "MagnificationMap",
     "MassGrid",
     "MicrolensingField",
     "MultiPlane",
+    "Photosphere",
     "PlaneBundles",
     "Plummer",
     "PointMasses",
     "Shear",
     "Sheet",
     "Snapshot",
+    "ThinDisc",
     "__version__",
     "analytic",
     "build_info",
@@ -84,6 +92,7 @@ __all__ = [
     "magnification_deficit",
     "magnification_map",
     "microlensing_field",
+    "microlensing_mph",
     "random_field",
     "read_lenses",
     "read_map",

@@ -39,9 +39,11 @@ from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.lenses.traits import Beams
 from fastrbm.maps.map import MagnificationMap, map_of_image
 from fastrbm.microlensing.field import MicrolensingField, microlensing_field
+from fastrbm.microlensing.job import FieldRecord
 from fastrbm.planes.stack import MultiPlane
 from fastrbm.runs.checkpoint import Checkpoint
 from fastrbm.runs.identity import Identity
+from fastrbm.sources.curves import LightCurves
 from fastrbm.tracing.bundles import Bundles
 from fastrbm.tracing.deficit import Deficit, magnification_deficit
 from fastrbm.tracing.planes import PlaneBundles, trace_planes
@@ -50,7 +52,7 @@ from fastrbm.tracing.rays import deflect, trace, trace_bundles
 
 STORED_CLASSES = (
     *(PointMasses, Plummer, SIS, NFW, Hole, MassGrid, Sheet, Shear, CustomLens, Sum, Repeated),
-    *(RectangularHole, MicrolensingField),
+    *(RectangularHole, MicrolensingField, FieldRecord, LightCurves),
     *(Clustered, MultiPlane, LightCone, ConeRecord, CosmologyRecord, Origin),
     *(Histogram, Tally, Quantiles, Run, MagnificationMap, ConeHistograms, Checkpoint, Identity),
     *(Images, CriticalCurves),
@@ -70,7 +72,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    Histogram, MagnificationMap, ConeHistograms or Lens
+    Histogram, MagnificationMap, ConeHistograms, LightCurves, Images, CriticalCurves or Lens
         Whatever was saved.
 
     Raises

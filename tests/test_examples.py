@@ -49,6 +49,18 @@ def images(lines, names):
     assert numbers(lines[0])[1] == pytest.approx(m.mu.mean(), rel=3e-3)
 
 
+def lensed_supernova(lines, _):
+    (along_tracks, of_the_map), (first, last) = map(numbers, lines)
+    assert along_tracks == pytest.approx(of_the_map, rel=0.06)
+    assert first > last > 0.1
+
+
+def q2237(lines, names):
+    expected = np.abs(names["macro"].magnification(names["x"], names["y"], names["galaxy"]))
+    assert_allclose([numbers(line)[0] for line in lines], expected, atol=1e-3)
+    assert len(lines) == 4
+
+
 def microlensing(lines, names):
     x = np.random.default_rng(1).uniform(-1, 1, (10**6, 2)) * [90, 20]
     on_map = (np.abs(rbm.trace(names["lens"], x)) < 5).all(1)

@@ -14,7 +14,7 @@ typedef struct {
     int64_t first_block;
     double *rows;
     rbm_sums sums;
-    double directions[DIRECTIONS][2];
+    double directions[DIRECTIONS][2], log_depths[2];
 } job;
 
 typedef struct {
@@ -88,16 +88,20 @@ static double source_area(const rbm_lines *lines, line l) {
 
 /* Where `value` lies on an even grid: the node below it, and the share of the way to the next. */
 static double place_on(double value, double first, double last, int64_t count, int64_t *node) {
-    const double at = fmin(fmax((value - first) / (last - first), 0), 1) * (double)(count - 1);
+    const double share = (value - first) / (last - first), at = (share < 0   ? 0
+                                                                 : share < 1 ? share
+                                                                             : 1) *
+                                                                (double)(count - 1);
     *node = rbm_min((int64_t)at, count - 2);
     return at - (double)*node;
 }
 
 /* mu - 1 over its mean, for the source that a `share` of all sources outshine. */
-static double relative_excess(const rbm_compact_table *table, double depth, double share) {
+static double relative_excess(const job *self, double depth, double share) {
+    const rbm_compact_table *table = &self->lines->compact;
     int64_t row, column;
-    depth = fmin(depth, table->depths[1]);
-    const double down = place_on(log(depth), log(table->depths[0]), log(table->depths[1]),
+    depth = depth < table->depths[1] ? depth : table->depths[1];
+    const double down = place_on(log(depth), self->log_depths[0], self->log_depths[1],
                                  table->n_depths, &row),
                  along = place_on(log(share / (1 - share)), table->logits[0], table->logits[1],
                                   table->n_logits, &column);
@@ -111,12 +115,12 @@ static double relative_excess(const rbm_compact_table *table, double depth, doub
 
 /* The smooth matter only rescales a field of point masses (Paczynski 1986). So mu lies above what
  * it would be without them, and has the mean that it would have if they were smooth too. */
-static double with_compact_objects(const rbm_lines *lines, line l, double mu, double share) {
+static double with_compact_objects(const job *self, line l, double mu, double share) {
+    const rbm_lines *lines = self->lines;
     const double objects = lines->compact.fraction * l.matter + lines->compact.extra;
     const double depth = objects / (1 + lines->mean_kappa - l.matter + objects);
     const double least = mu * (1 - depth) * (1 - depth);
-    return depth > 1e-30 ? least + (mu - least) * relative_excess(&lines->compact, depth, share)
-                         : mu;
+    return depth > 1e-30 ? least + (mu - least) * relative_excess(self, depth, share) : mu;
 }
 
 static double magnification(const job *self, int64_t index, double *area) {
@@ -130,7 +134,7 @@ static double magnification(const job *self, int64_t index, double *area) {
             return 1 / *area;
         if (!self->by_area || widest * fraction(next(&state)) < fabs(*area))
             return *area < 0 ? -1
-                             : with_compact_objects(lines, l, 1 / *area, fraction(next(&state)));
+                             : with_compact_objects(self, l, 1 / *area, fraction(next(&state)));
     }
 }
 
@@ -161,6 +165,8 @@ rbm_status rbm_tally_lines(const rbm_lines *lines, const rbm_rules *rules, int64
     self.rules.by_area = rules->by_area && !lines->compact.fraction;
     self.rules.x_cut = 0;
     self.rules.mu_floor = rules->mu_empty * (1 - 1e-12);
+    for (int end = 0; end < 2; end++)
+        self.log_depths[end] = log(lines->compact.depths[end]);
     for (int k = 0; k < DIRECTIONS; k++) {
         self.directions[k][0] = cos((k + 0.5) * 6.283185307179586 / DIRECTIONS);
         self.directions[k][1] = sin((k + 0.5) * 6.283185307179586 / DIRECTIONS);

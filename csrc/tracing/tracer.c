@@ -137,7 +137,8 @@ rbm_status rbm_tracer_run(const rbm_tracer *tracer, rbm_batch *batch, int64_t co
 
 rbm_status rbm_tracer_measure(const rbm_tracer *tracer, rbm_batch *batch, int64_t count) {
     const rbm_lens *lens = tracer->lens;
-    if (!lens->plain.is_all || !lens->plain.points || tracer->n_rays != 8)
+    if (!lens->plain.is_all || !lens->plain.points || !lens->plain.points->count ||
+        tracer->n_rays != 8)
         return rbm_tracer_run(tracer, batch, count);
     lens->kernels->measure_octagons(&lens->plain, &tracer->ring, pad_batch(batch, count),
                                     &batch->measures);

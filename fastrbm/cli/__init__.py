@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from fastrbm import __version__
-from fastrbm.cli import cone, config, cosmology, images, maps, mph, paper, saved
+from fastrbm.cli import cone, config, cosmology, images, lightcurves, maps, mph, paper, saved
 from fastrbm.cli.options import Parser
 from fastrbm.core.installation import require
 from fastrbm.runs.ranks import Ranks
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(prog="fastrbm", description="Gravitational lensing by the Ray Bundle Method.")
     parser.add_argument("--version", action="version", version=f"fastrbm {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (mph, maps, images, cosmology, cone, paper, saved, config):
+    for module in (mph, maps, images, lightcurves, cosmology, cone, paper, saved, config):
         module.register(commands)
     words = sys.argv[1:] if argv is None else argv
     ranks = Ranks(None)

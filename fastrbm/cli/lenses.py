@@ -38,7 +38,7 @@ def add_lens_options(parser: Parser) -> None:
     source.add_argument(
         "--kappa", type=float, help="a microlensing field of this total convergence"
     )
-    group.add_argument("--gamma", type=float, help="its shear (default: 0)")
+    parser.add_numbers("--gamma", "its shear: G, or G1 G2 (default: 0)", metavar="G")
     group.add_argument(
         "--stellar-fraction", type=float, metavar="F", help="of its kappa (default: 1)"
     )
@@ -54,12 +54,7 @@ def add_lens_options(parser: Parser) -> None:
     group.add_argument(
         "--star-radius", type=float, metavar="R", help="default: enough to cover the field"
     )
-    group.add_argument(
-        "--masses", type=_masses, help="one mass (default: 1), or for stars salpeter or kroupa"
-    )
-    group.add_argument(
-        "--mass-limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="default: 0.1 10"
-    )
+    add_mass_options(group, "a squared Einstein radius")
     group.add_argument(
         "--r-lens", type=float, metavar="R", help="count only lenses this near to a bundle"
     )
@@ -70,11 +65,21 @@ def add_lens_options(parser: Parser) -> None:
     group.add_argument("--seed", type=count, help="fixes all random numbers (default: draw one)")
 
 
+def add_mass_options(group: argparse._ActionsContainer, unit: str) -> None:
+    about = f"one mass, {unit} (default: 1); or for stars {', '.join(NAMED)}"
+    group.add_argument("--masses", type=_masses, help=about)
+    group.add_argument(
+        "--mass-limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="default: 0.1 10"
+    )
+
+
 def _masses(text: str) -> float | str:
     try:
         return text.lower() if text.lower() in NAMED else float(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number, salpeter or kroupa") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, or one of {', '.join(NAMED)}"
+        ) from None
 
 
 def lens_from(options: argparse.Namespace, *, for_map: bool) -> rbm.Lens:

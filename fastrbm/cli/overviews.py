@@ -14,6 +14,10 @@ def overview(result: Any) -> "Figure":
         figure, (ax,) = panels(1, 6, 5)
         result.plot(ax, (0,) * max(result.sources.ndim - 1, 1))
         return figure
+    if isinstance(result, rbm.LightCurves):
+        figure, (ax,) = panels(1, 8, 4.5)
+        result.plot(ax)
+        return figure
     figure, (left, right) = panels(2, *(5.5, 4.5) if hasattr(result, "mph") else ())
     if isinstance(result, rbm.Histogram):
         result.plot(right, against="mu-1")

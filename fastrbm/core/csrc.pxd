@@ -154,6 +154,20 @@ cdef extern from "maps/map.h" nogil:
         const rbm_pixels *pixels, uint64_t *counts, const rbm_team *team)
 
 
+cdef extern from "maps/discs.h" nogil:
+    ctypedef struct rbm_discs:
+        int64_t nx, ny
+        const double *sums
+        int64_t n_tracks, n_times
+        const double *centres
+        const double *radii
+        int64_t n_layers
+        const double *layers
+        double *means
+
+    rbm_status rbm_average_discs(const rbm_discs *discs, const rbm_team *team)
+
+
 cdef extern from "lenses/clustered.h" nogil:
     rbm_status rbm_clustered_create(
         rbm_lens *contrast, double mean_kappa, rbm_lens *objects, double period, rbm_lens **lens

@@ -149,3 +149,6 @@ def tally_lines(
 def log_mixture(
     rows: _Floats, places: _Floats, values: _Floats, sigmas: _Floats, out: _Floats, threads: int
 ) -> None: ...
+def average_discs(
+    sums: _Floats, centres: _Floats, radii: _Floats, layers: _Floats, means: _Floats, threads: int
+) -> None: ...

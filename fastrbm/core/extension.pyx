@@ -207,6 +207,17 @@ def finish_canvases(sums, grid, maps, int threads):
     return status != RBM_ERROR_ARGUMENT and not check(status)
 
 
+def average_discs(sums, centres, radii, layers, means, int threads):
+    cdef OpenMPTeam team
+    cdef rbm_status status
+    cdef rbm_discs discs = rbm_discs(
+        sums.shape[1] - 2, len(sums), data(sums), len(means), len(radii), data(centres),
+        data(radii), len(layers), data(layers), data(means))
+    with nogil:
+        status = rbm_average_discs(&discs, init_team(&team, threads))
+    check(status)
+
+
 cdef rbm_copy copy_of(object description, int64_t total_slabs) except *:
     cdef rbm_copy copy
     axes, scales, shifts, copy.first_slab, copy.n_slabs = description

@@ -10,6 +10,14 @@ from fastrbm.core.arguments import Floats
 
 # dN/dm ∝ m^-slope from each mass (in solar masses) upwards: Salpeter (1955) and Kroupa (2001).
 NAMED = {"salpeter": {0.0: 2.35}, "kroupa": {0.0: 0.3, 0.08: 1.3, 0.5: 2.3}}
+# Chabrier's (2003) lognormal for single stars, about 0.079 with a width of 0.69 dex, as chords of
+# 0.02 dex. They follow it to 1e-4.
+NAMED["chabrier"] = {
+    round(10 ** (k / 50), 12) * (k > -200): round(
+        1 + ((k + 0.5) / 50 + 1.1023729) / (0.69**2 * 2.302585093), 9
+    )
+    for k in range(-200, 0)
+} | {1.0: 2.3}
 LIMITS = (0.1, 10.0)
 
 
@@ -24,7 +32,7 @@ class MassFunction:
     def checked(cls, masses: Any, limits: Any) -> "MassFunction":
         if not isinstance(masses, str):
             if limits is not None:
-                raise ValueError('mass_limits goes with masses="salpeter" or "kroupa"')
+                raise ValueError('mass_limits goes with masses="salpeter", "kroupa" or "chabrier"')
             return cls(np.array([arguments.number("masses", masses, 1e-140, 1e140)]), np.empty(0))
         law = NAMED[arguments.choice("masses", masses, NAMED)]
         low, high = arguments.pair("mass_limits", LIMITS if limits is None else limits, 1e-20)
@@ -33,6 +41,12 @@ class MassFunction:
         edges = [low, *(mass for mass in law if low < mass < high), high]
         slopes = [law[max(mass for mass in law if mass <= edge)] for edge in edges[:-1]]
         return cls(np.array(edges), np.array(slopes))
+
+    def keywords(self, masses: Any) -> dict[str, Any]:
+        """Those that it was `checked` from, as plain values."""
+        if not len(self.slopes):
+            return {"masses": self.heaviest}
+        return {"masses": masses, "mass_limits": (float(self.edges[0]), self.heaviest)}
 
     @property
     def heaviest(self) -> float:

@@ -83,7 +83,7 @@ def star_field(
         The mean convergence of the stars within the disc.
     radius : float
         The radius of the disc, in Einstein radii of a unit mass.
-    masses : float or {"salpeter", "kroupa"}, default 1.0
+    masses : float or {"salpeter", "kroupa", "chabrier"}, default 1.0
         One mass for all stars, as a squared Einstein radius, or a mass function. A mass function
         draws solar masses, so that lengths are in Einstein radii of the Sun.
     mass_limits : (float, float), optional
@@ -105,7 +105,8 @@ def star_field(
     Notes
     -----
     "salpeter" is dN/dm ∝ m^−2.35 (Salpeter 1955). "kroupa" is m^−0.3 below 0.08 solar masses,
-    m^−1.3 up to 0.5, and m^−2.3 above (Kroupa 2001).
+    m^−1.3 up to 0.5, and m^−2.3 above (Kroupa 2001). "chabrier" is lognormal about 0.079, with a
+    width of 0.69 dex, up to 1, and m^−2.3 above (Chabrier 2003).
 
     Examples
     --------

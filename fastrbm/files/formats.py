@@ -28,7 +28,12 @@ def export_format(kind: type, path: PathLike) -> str | None:
 def warn_if_misnamed(path: PathLike, tag: str) -> None:
     """For HDF5 that is about to go under a name that promises something else."""
     ending, way_out = Path(path).suffix.lower(), "end the name in .h5"
-    if ending in _PICTURES and tag in ("MagnificationMap", "Histogram", "ConeHistograms"):
+    if ending in _PICTURES and tag in (
+        "MagnificationMap",
+        "Histogram",
+        "ConeHistograms",
+        "LightCurves",
+    ):
         way_out += ", or for a picture use plot().figure.savefig(path) or --plot"
     elif ending in _PICTURES:
         way_out += "; pictures come from a result's plot()"

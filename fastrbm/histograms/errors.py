@@ -26,6 +26,28 @@ def errors(tally: Tally, runs: Sequence[tuple[Hashable, Floats]]) -> Floats:
     return np.sqrt(variance) / total
 
 
+def error_of_mean(tally: Tally, lenses: Sequence[Hashable], moments: Floats) -> float:
+    """`lenses` and `moments` have an item for each run; a row starts with its weight and mean."""
+    total, count, squares = tally.weights.sum(), tally.counts.sum(), tally.squared_weights.sum()
+    # Weights that are source areas make the mean the count over the total.
+    variance = (1 + tally.excess) ** 2 * max(squares - total**2 / count, 0)
+    variance = max(
+        tally.scatter if squares == total == count else variance, tally.patch_mean_variance
+    )
+    by_lens: dict[Hashable, Floats] = {}
+    for lens, (weight, mean, *_) in zip(lenses, moments, strict=True):
+        if weight:
+            by_lens[lens] = by_lens.get(lens, 0) + weights_for_mean(weight, mean)
+    if len(by_lens) > 1:
+        variance = with_scatter(variance, np.array(list(by_lens.values())))[0]
+    return float(np.sqrt(variance) / total)
+
+
+def weights_for_mean(weight: float, mean: float) -> Floats:
+    """Two bins, of which the first has the mean for its probability."""
+    return weight * np.array([mean, 1 - mean])
+
+
 def with_scatter(variance: Floats | float, groups: Floats) -> Floats:
     """Adds what the scatter between `groups`, each a row of weights, has beyond `variance`.
 

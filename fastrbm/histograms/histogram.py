@@ -17,7 +17,7 @@ from fastrbm.files.hdf5 import write_hdf5
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.files.tables import write_table
 from fastrbm.histograms.distribution import Distribution
-from fastrbm.histograms.errors import errors
+from fastrbm.histograms.errors import error_of_mean, errors
 from fastrbm.histograms.merging import require_mergeable
 from fastrbm.histograms.tally import REASONS, Tally
 from fastrbm.lenses.base import Lens
@@ -31,9 +31,9 @@ if TYPE_CHECKING:
 class Histogram(Stored, tag="Histogram"):
     """The probability that a source's magnification μ falls in each bin.
 
-    `bundle_mph` and `MagnificationMap.mph` return one. In the histogram of a map, pixels take the
-    place of bundles. Probabilities are normalised over the bundles that are kept. The `mean`,
-    `median` and every other summary come from the bundles themselves, and not from the bins.
+    `bundle_mph` and the other calls that end in "mph" return one. In theirs, sources, pixels or
+    lines of sight take the place of bundles. Probabilities are normalised over the bundles that are
+    kept. The `mean`, `median` and every other summary come from the bundles, and not from the bins.
 
     ``a + b`` and ``sum(histograms)`` merge independent runs by pooling their bundles. The runs may
     have different lenses or fields. They must share their bins, their source redshift and the rules
@@ -61,6 +61,8 @@ class Histogram(Stored, tag="Histogram"):
     runs: tuple[Run, ...] = stored("runs")
     # The tally's weights, run by run, if there are several. A file of 0.1.0 has only their sum.
     _run_weights: tuple[Floats | None, ...] = stored("run_weights", ())
+    # Likewise, each run's weight, mean, and mean and variance of ln μ.
+    _run_moments: Floats | None = stored("run_moments", None)
     _exports = ("CSV",)
 
     @property
@@ -99,6 +101,13 @@ class Histogram(Stored, tag="Histogram"):
     def mean(self) -> float:
         """⟨μ⟩, from the kept bundles and not the bins, weighted as the histogram is."""
         return 1 + self._tally.excess
+
+    @property
+    def mean_error(self) -> float:
+        """The 1σ error of `mean`, with the scatter between merged lenses or a map's patches."""
+        return error_of_mean(
+            self._tally, list(map(realisation_of, self.runs)), moments_by_run(self)
+        )
 
     @property
     def variance(self) -> float:
@@ -297,8 +306,8 @@ class Histogram(Stored, tag="Histogram"):
         -------
         dict
             The first run's `parameters`, a description of its ``lens``, and ``n_runs``. Also
-            `n_traced`, `n_kept`, `rejected`, `mean`, `variance`, `median`, `mu_min`, `mu_max`,
-            `underflow` and `overflow`.
+            `n_traced`, `n_kept`, `rejected`, `mean`, `mean_error`, `variance`, `median`, `mu_min`,
+            `mu_max`, `underflow` and `overflow`.
 
         Examples
         --------
@@ -307,7 +316,8 @@ class Histogram(Stored, tag="Histogram"):
         >>> summary["n_traced"], summary["x_cut"], round(summary["mean"], 2)
         (100000, 1.01, 1.01)
         """
-        names = "n_traced n_kept rejected mean variance median mu_min mu_max underflow overflow"
+        names = "n_traced n_kept rejected mean mean_error variance median mu_min mu_max "
+        names += "underflow overflow"
         statistics = {name: getattr(self, name) for name in names.split()}
         head = {"lens": description_of(self.runs[0]), "n_runs": len(self.runs)}
         return {**head, **self.parameters, **statistics}
@@ -346,14 +356,18 @@ class Histogram(Stored, tag="Histogram"):
             )
         factor = 1 / references[0]
         runs = tuple(rescaled(run, factor) for run in self.runs)
-        return Histogram(self.edges * factor, self._tally.scaled(factor), runs, self._run_weights)
+        moments = moments_by_run(self) * [1, factor, 1, 1] + [0, 0, np.log(factor), 0]
+        tally = self._tally.scaled(factor)
+        return Histogram(self.edges * factor, tally, runs, self._run_weights, moments)
 
     def __add__(self, other: Histogram) -> Histogram:
         if not isinstance(other, Histogram):
-            return NotImplemented
+            return self.__radd__(other)
         require_mergeable((self.edges, other.edges), (self.runs, other.runs))
         weights = self._weights_by_run + other._weights_by_run
-        return Histogram(self.edges, self._tally + other._tally, self.runs + other.runs, weights)
+        moments = np.concatenate([moments_by_run(self), moments_by_run(other)])
+        runs = self.runs + other.runs
+        return Histogram(self.edges, self._tally + other._tally, runs, weights, moments)
 
     @property
     def _weights_by_run(self) -> tuple[Floats | None, ...]:
@@ -441,6 +455,15 @@ class Histogram(Stored, tag="Histogram"):
 
 def tally_of(h: Histogram) -> Tally:
     return vars(h)["_tally"]
+
+
+def moments_by_run(h: Histogram) -> Floats:
+    """A merged file of 0.1.0 has only their sum, which then stands for its first run."""
+    if (known := vars(h)["_run_moments"]) is not None:
+        return known
+    tally, moments = tally_of(h), np.zeros((len(h.runs), 4))
+    moments[0] = (total := tally.weights.sum()), h.mean, tally.log_mean, tally.log_scatter / total
+    return moments
 
 
 def table_of(h: Histogram) -> dict[str, NDArray[Any]]:

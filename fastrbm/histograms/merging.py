@@ -12,7 +12,7 @@ from fastrbm.tracing.provenance import Run
 _FREE = {"half_width", "centre", "n_bundles", "seed", "n_pix", "rays_per_pixel", "region"}
 _FREE |= {"n_sources", "n_lines", "sigma_kappa", "rtol", "n_traced", "mu_empty", "solver", "tol"}
 # These stand in for the lens of a map that has none, and lenses may differ.
-_FREE |= {"kappa", "gamma", "gamma2", "stellar_fraction", "theta_star", "length_unit"}
+_FREE |= {"kappa", "gamma", "gamma2", "stellar_fraction", "theta_star", "length_unit", "mu_macro"}
 
 
 def require_mergeable(edges: tuple[Floats, Floats], runs: tuple[Sequence[Run], ...]) -> None:

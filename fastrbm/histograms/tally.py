@@ -31,6 +31,7 @@ class Tally(Stored, tag="Tally"):
     quantiles: Quantiles | None = stored("quantiles", None)
     faint_flux: float = stored("faint_flux", 0.0)  # of second images, in kept bundles' fluxes
     patch_variance: Floats | None = stored("patch_variance", None)  # of a map's `weights`
+    patch_mean_variance: float = stored("patch_mean_variance", 0.0)  # and of its sum of μ
 
     @classmethod
     def empty(cls, n_bins: int) -> "Tally":
@@ -81,6 +82,7 @@ class Tally(Stored, tag="Tally"):
             self,
             excess=self.excess * factor + (factor - 1),
             scatter=self.scatter * factor**2,
+            patch_mean_variance=self.patch_mean_variance * factor**2,
             mu_min=self.mu_min * factor,
             mu_max=self.mu_max * factor,
             log_mean=self.log_mean + float(np.log(factor)),
@@ -105,6 +107,7 @@ class Tally(Stored, tag="Tally"):
             self.quantiles and other.quantiles and self.quantiles + other.quantiles,
             self.faint_flux + other.faint_flux,
             np.sum(variances, axis=0) if variances else None,
+            self.patch_mean_variance + other.patch_mean_variance,
         )
 
 

@@ -7,7 +7,7 @@ from operator import add
 import numpy as np
 
 from fastrbm.core.arguments import Floats
-from fastrbm.histograms.errors import with_scatter
+from fastrbm.histograms.errors import weights_for_mean, with_scatter
 from fastrbm.histograms.quantiles import origin_for
 from fastrbm.histograms.tally import Tally
 
@@ -31,10 +31,17 @@ def tally_of_pixels(mu: Floats, edges: Floats) -> Tally:
     if len(patches) == 1:
         return patches[0]
     # Caustics join pixels over Einstein radii, which on a small map only its quarters exceed.
+    sums = [weights_for_mean(patch.weights.sum(), 1 + patch.excess) for patch in patches]
     weights = np.array([patch.weights for patch in patches])
     row, column = np.divmod(np.arange(len(patches)), columns)
     high, wide = (2, 2) if min(rows, columns) > 2 else (4, 1) if rows > columns else (1, 4)
     quarter = row * high // rows * wide + column * wide // columns
-    quarters = np.array([weights[quarter == k].sum(0) for k in np.unique(quarter)])
-    variance = np.maximum(with_scatter(0.0, weights), with_scatter(0.0, quarters))
-    return replace(reduce(add, patches), patch_variance=variance)
+
+    def variance(parts: Floats) -> Floats:
+        quarters = np.array([parts[quarter == k].sum(0) for k in np.unique(quarter)])
+        return np.maximum(with_scatter(0.0, parts), with_scatter(0.0, quarters))
+
+    of_mean = float(variance(np.array(sums))[0])
+    return replace(
+        reduce(add, patches), patch_variance=variance(weights), patch_mean_variance=of_mean
+    )

@@ -1,12 +1,13 @@
-"""The numbers by which other programs know a microlensing map."""
+"""The smooth model behind a microlensing map: its κ, γ and unit of length."""
 
 from typing import Any
 
-from fastrbm.lenses.base import Lens, Sum, traits_of
+from fastrbm.lenses.base import Lens, Sum, geometries_of, traits_of
 from fastrbm.lenses.holes import RectangularHole
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.sheets import Shear, Sheet
+from fastrbm.tracing.provenance import Run
 
 _CLUSTER = 20  # So many stars add to κ, but by no one number unless they lie evenly.
 
@@ -34,3 +35,17 @@ def macro_model(lens: Lens) -> dict[str, Any]:
     if kappa > 0 and in_stars <= kappa:
         found["stellar_fraction"] = round(in_stars / kappa, 15)
     return found
+
+
+def macro_magnification(run: Run) -> float | None:
+    """As the map states μ, or None if its κ and γ are not known."""
+    model = run.parameters if run.lens is None else macro_model(run.lens)
+    stated = run.parameters.get("mu_full", 1.0) / (1 if run.lens is None else run.lens.mu_full)
+    if "kappa" not in model or "gamma" not in model:
+        return None
+    area = (1 - model["kappa"]) ** 2 - model["gamma"] ** 2 - model.get("gamma2", 0) ** 2
+    return stated / abs(area) if area else None
+
+
+def in_arcseconds(lens: Lens | None) -> bool:
+    return lens is not None and bool(geometries_of(lens) or traits_of(lens).z_source)

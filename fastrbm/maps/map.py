@@ -24,10 +24,15 @@ from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.histograms.bins import pixel_edges
 from fastrbm.histograms.histogram import Histogram
 from fastrbm.lenses.base import Lens, traits_of
-from fastrbm.maps import sources
 from fastrbm.maps.foreign import checked_pixels, placement
 from fastrbm.maps.histogram import tally_of_pixels
-from fastrbm.maps.macro import macro_model
+from fastrbm.maps.macro import in_arcseconds, macro_magnification, macro_model
+from fastrbm.planes.geometry import Geometry
+from fastrbm.sources.convolution import convolved, interpolated
+from fastrbm.sources.curves import LightCurves, magnitudes_of
+from fastrbm.sources.following import follow, listed
+from fastrbm.sources.kernels import kernel_of, source_to_convolve
+from fastrbm.sources.scales import Scale
 from fastrbm.tracing.provenance import Run, description_of, reference_of, rescaled
 
 if TYPE_CHECKING:
@@ -126,6 +131,16 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         """
         return dict(self.run.parameters)
 
+    @property
+    def mu_macro(self) -> float:
+        """The magnification by the smooth κ and γ, stars included; or else the pixels' mean."""
+        return macro_magnification(self.run) or float(self.mu.mean())
+
+    @property
+    def magnitudes(self) -> Floats:
+        """−2.5 log₁₀ of `mu` over `mu_macro`: negative where a source is brighter; (ny, nx)."""
+        return magnitudes_of(self.mu, self.mu_macro, macro_magnification(self.run) is not None)
+
     def mph(self, bins: ArrayLike | None = None) -> Histogram:
         """The magnification probability histogram of the pixels.
 
@@ -175,21 +190,35 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         factor = 1 / reference_of(self.run, beam)
         return self._derived(lambda mu: mu * factor, self.extent, rescaled(self.run, factor))
 
-    def convolve(self, radius: float, profile: str = "uniform") -> MagnificationMap:
+    def convolve(
+        self,
+        source: Any = None,
+        profile: str | None = None,
+        *,
+        radius: float | None = None,
+        geometry: Geometry | None = None,
+        mass: Any = None,
+    ) -> MagnificationMap:
         """The map for a source of finite size.
 
         Parameters
         ----------
-        radius : float
-            The radius of a uniform disc, or the σ of a Gaussian, in the map's unit of length.
-        profile : {"uniform", "gaussian"}, default "uniform"
-            The source's brightness profile.
+        source : Disc, Gaussian, ThinDisc, 2-D array or float
+            An array is a brightness on the map's pixels, indexed as `mu` is. A number is a radius.
+        profile : {"uniform", "gaussian"}, optional
+            For a number: whether it is the radius of a uniform disc, as by default, or a σ.
+        radius : float, optional
+            Another name for a number as `source`.
+        geometry : Geometry, optional
+            It is needed if the source's size is a physical length.
+        mass : Quantity, optional
+            With a `geometry`, the mass whose Einstein radius is the map's unit. By default the Sun.
 
         Returns
         -------
         MagnificationMap
             A smaller map, without the pixels whose source would reach over the edge. Each side
-            loses one radius for a disc, and 5σ for a Gaussian.
+            loses one radius for a disc, 5σ for a Gaussian, and 12 `r_half` for a thin disc.
 
         Raises
         ------
@@ -205,32 +234,20 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         >>> round(float(m.convolve(0.5).light_curve([0, 0])), 2)
         4.12
         """
-        try:
-            radius = arguments.length("radius", radius)
-        except ValueError as error:
-            if not (hasattr(radius, "unit") or hasattr(radius, "units")):
-                raise
-            raise ValueError(
-                f"radius is {radius}; give it in the map's units, which for lenses from a Geometry "
-                'is geometry.angle(radius, plane="source")'
-            ) from error
-        profile = arguments.choice("profile", profile, sources.REACH)
-        if "source_radius" in self.parameters:
-            raise ValueError("this map is convolved already; convolve the original instead")
+        source, profile = source_to_convolve(source, profile, radius)
+        self._require_unconvolved()
         self._warn_if_in_pixels()
         pixel = np.diff(self.extent)[::2] / self.mu.shape[::-1]
-        wide, high = sources.margins(profile, radius, pixel)
-        if 2 * high >= self.mu.shape[0] or 2 * wide >= self.mu.shape[1]:
-            raise ValueError(f"a {profile} source of radius {radius:g} does not fit on the map")
-        kernel = sources.kernel(profile, radius, pixel)
+        kernel = kernel_of(source, pixel, Scale.checked(geometry, mass, in_arcseconds(self.lens)))
+        if (2 * kernel.margins >= self.mu.shape[::-1]).any():
+            reach = (kernel.margins * pixel).max()
+            raise ValueError(f"{kernel.name} reaches {reach:.3g}, and does not fit on the map")
         x_min, x_max, y_min, y_max = (
-            self.extent + np.repeat(pixel, 2) * [wide, -wide, high, -high]
+            self.extent + np.repeat(pixel * kernel.margins, 2) * [1, -1, 1, -1]
         ).tolist()
-        source = {"source_radius": radius, "source_profile": profile}
-        run = replace(self.run, parameters=self.parameters | source)
-        return self._derived(
-            lambda mu: sources.convolved(mu, kernel), (x_min, x_max, y_min, y_max), run
-        )
+        used = {"source_radius": kernel.size, "source_profile": profile or kernel.name}
+        run, shares = replace(self.run, parameters=self.parameters | used), kernel.shares()
+        return self._derived(lambda mu: convolved(mu, shares), (x_min, x_max, y_min, y_max), run)
 
     def light_curve(self, points: ArrayLike) -> Floats:
         """The magnification at source positions, such as those along a track.
@@ -255,15 +272,99 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         >>> m.light_curve(track).round(2).tolist()  # (y² + 2)/(y √(y² + 4))
         [1.53, 1.34, 1.23]
         """
-        from scipy.ndimage import map_coordinates
-
         self._warn_if_in_pixels()
         track, (low, high) = arguments.points("points", points), np.reshape(self.extent, (2, 2)).T
         place = (track - low) / (high - low)
         on_map = "on the map, {:g} to {:g} in x and {:g} to {:g} in y".format(*self.extent)
         arguments.require_all("points", track, np.abs(place - 0.5) <= 0.5 + 1e-12, on_map)
-        indices = (place[..., ::-1] * self.mu.shape - 0.5).reshape(-1, 2).T
-        return map_coordinates(self.mu, indices, order=1, mode="nearest").reshape(track.shape[:-1])
+        return interpolated(self.mu, place * self.mu.shape[::-1])
+
+    def light_curves(
+        self,
+        source: Any,
+        *,
+        times: ArrayLike,
+        velocity: ArrayLike,
+        geometry: Geometry | None = None,
+        mass: Any = None,
+        n: int = 1,
+        start: ArrayLike | None = None,
+        angle: ArrayLike | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+    ) -> LightCurves:
+        """Move a source along straight tracks, and give its magnification against time.
+
+        Random tracks have any direction with equal chance, and keep the whole source on the map.
+
+        Parameters
+        ----------
+        source : Disc, Gaussian, ThinDisc, Photosphere, 2-D array, None, or a list of them
+            An array is a brightness on the map's pixels, and None is one pixel. The sources of a
+            list share the tracks, which gives colours.
+        times : array_like or Quantity
+            The observer's, in any order and at any spacing. With a `geometry`, numbers are days.
+        velocity : float, array_like or Quantity
+            The effective one in the source plane; see `Geometry.effective_velocity`. A plain number
+            is in the map's units for each unit of time. It is one speed, or (x, y) pairs, which
+            set the directions too: one pair, or one for each track.
+        geometry : Geometry, optional
+            It is needed if the velocity or a source's size is physical.
+        mass : Quantity, optional
+            With a `geometry`, the mass whose Einstein radius is the map's unit. By default the Sun.
+            A map of lenses that a `Geometry` made is in arcseconds, and takes none.
+        n : int, default 1
+            The number of tracks.
+        start : array_like, shape (2,) or (n, 2), optional
+            The source's centre at the earliest time, in the map's units. By default it is drawn.
+        angle : float, array_like or Quantity, optional
+            The direction, anticlockwise from x, in radians or as an angle. By default it is drawn.
+        seed : int, optional
+            Fixes the tracks. By default one is drawn, and recorded in the result.
+        threads : int, optional
+            For a `Photosphere`. By default all that the process may use.
+
+        Returns
+        -------
+        LightCurves
+
+        Raises
+        ------
+        ValueError
+            If the tracks do not fit. The message says how large a map would do.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a source is under a pixel across.
+
+        Examples
+        --------
+        A photosphere of radius ρ straight behind a point mass has μ = √(1 + 4/ρ²):
+
+        >>> lens = rbm.PointMasses([0, 0])
+        >>> m = rbm.magnification_map(lens, half_width=2, n_pix=200, method="polygons")
+        >>> curves = m.light_curves(rbm.Photosphere(0.5), times=[1, 2], velocity=0, start=(0, 0))
+        >>> curves.mu.round(1).tolist()
+        [[4.1, 2.2]]
+        """
+        sources = (several := listed(source)) or [source]
+        if any(one is not None for one in sources):
+            self._require_unconvolved()
+        self._warn_if_in_pixels()
+        motion = {"times": times, "velocity": velocity, "n": n, "start": start, "angle": angle}
+        scale, threads = (
+            Scale.checked(geometry, mass, in_arcseconds(self.lens)),
+            arguments.threads(threads),
+        )
+        found = follow(self.mu, self.extent, sources, scale, motion | {"seed": seed}, threads)
+        macro = {"mu_macro": self.mu_macro, "macro_known": bool(macro_magnification(self.run))}
+        run = replace(self.run, parameters=self.parameters | macro | found.pop("parameters"))
+        return LightCurves(**found | {"mu": found["mu"] if several else found["mu"][0]}, run=run)
+
+    def _require_unconvolved(self) -> None:
+        if "source_radius" in self.parameters:
+            raise ValueError("this map is convolved already; use the original instead")
 
     def plot_light_curve(self, points: ArrayLike, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the magnification against the distance along a track.
@@ -326,13 +427,15 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         head = {"lens": description_of(self.run), "seed": seed}
         return {**head, **self.parameters, "extent": self.extent, **statistics}
 
-    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+    def plot(self, ax: Axes | None = None, *, magnitudes: bool = False, **style: Any) -> Axes:
         """Draw the map on a logarithmic colour scale, with a colour bar.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, on a new figure.
+        magnitudes : bool, default False
+            Draw `magnitudes` instead, with the macro magnification in the middle of the colours.
         **style
             Passed to ``Axes.imshow``, such as ``cmap``, ``vmin`` or ``vmax``.
 
@@ -348,8 +451,10 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         >>> [float(x) for x in ax.get_xlim()]
         [-2.0, 2.0]
         """
-        from fastrbm.plots.maps import draw_map
+        from fastrbm.plots.maps import draw_magnitudes, draw_map
 
+        if magnitudes:
+            return draw_magnitudes(self.magnitudes, self.extent, ax, style)
         return draw_map(self.mu, self.extent, ax, style)
 
     def save(self, path: PathLike, format: str | None = None) -> None:

@@ -21,13 +21,18 @@ from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.sheets import Shear, Sheet
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.mapping import magnification_map
+from fastrbm.microlensing.given_stars import checked_stars, hole_for
 
 
 class _Default(str):
     """A default that can be told from the same word given by the user."""
 
 
-_DISC = _Default("disc")
+class _One(float):
+    """Likewise."""
+
+
+_DISC, _ONE = _Default("disc"), _One(1)
 
 
 class MicrolensingField(Sum, tag="MicrolensingField"):
@@ -107,14 +112,15 @@ class MicrolensingField(Sum, tag="MicrolensingField"):
 
 def microlensing_field(
     kappa: float,
-    gamma: float,
+    gamma: ArrayLike,
     *,
     half_width: ArrayLike,
-    stellar_fraction: float = 1.0,
+    stellar_fraction: float = _ONE,
     centre: ArrayLike = (0, 0),
-    masses: float | str = 1.0,
+    masses: float | str = _ONE,
     mass_limits: Pair | None = None,
     shape: str = _DISC,
+    stars: Any = None,
     seed: int | None = None,
 ) -> MicrolensingField:
     """Make the stars, sheet and shear of a microlensing field, sized for a map.
@@ -127,15 +133,15 @@ def microlensing_field(
     ----------
     kappa : float
         The total convergence, of stars and smooth matter together.
-    gamma : float
-        The external shear, along x.
+    gamma : float or (float, float)
+        The external shear: along x, or as (γ₁, γ₂) with the signs of lenstronomy.
     half_width : float or (float, float)
         Half the size of the map that the field is for, in the source plane.
     stellar_fraction : float, default 1.0
         The share of `kappa` that is in stars, from 0 to 1.
     centre : (float, float), default (0, 0)
         The centre of that map.
-    masses : float or {"salpeter", "kroupa"}, default 1.0
+    masses : float or {"salpeter", "kroupa", "chabrier"}, default 1.0
         One mass for all stars, as a squared Einstein radius, or a mass function. A mass function
         draws solar masses, so that lengths are in Einstein radii of the Sun.
     mass_limits : (float, float), optional
@@ -143,6 +149,9 @@ def microlensing_field(
     shape : {"disc", "rectangle"}, default "disc"
         A disc has a number of stars that grows as μ². A rectangle along the shear has one that
         grows as μ, and the same statistics.
+    stars : PointMasses, path-like or table, optional
+        Your own stars, or whatever `read_lenses` reads them from. They must evenly fill a
+        rectangle, or a disc about the origin. Their density then sets `stellar_fraction`.
     seed : int, optional
         Fixes the random numbers. By default one is drawn, and recorded in the result.
 
@@ -172,14 +181,25 @@ def microlensing_field(
     >>> round(float(rbm.trace_bundles(lens, [1000, 0]).mu), 3)  # 1/(0.8² − 0.1²)
     1.587
     """
-    kappa, gamma = arguments.number("kappa", kappa, 0), arguments.number("gamma", gamma)
-    stellar_fraction = arguments.number("stellar_fraction", stellar_fraction, 0, 1)
-    grid, law = Grid.checked(centre, half_width, 1), MassFunction.checked(masses, mass_limits)
-    in_stars, shear = kappa * stellar_fraction, Shear(gamma)
+    settings, grid = (
+        macro_settings(kappa, gamma, stellar_fraction),
+        Grid.checked(centre, half_width, 1),
+    )
+    kappa, shear = settings["kappa"], Shear(*np.atleast_1d(settings["gamma"]))
+    arguments.choice("shape", shape, ("disc", "rectangle"))
+    place = {"half_width": grid.half_width, "centre": grid.centre, "shape": str(shape)}
+    if stars is not None:
+        if masses is not _ONE or mass_limits is not None or seed is not None:
+            raise ValueError("with stars, nothing is drawn; leave out masses, mass_limits and seed")
+        stated = None if stellar_fraction is _ONE else settings["stellar_fraction"]
+        return _around(
+            checked_stars(stars), shear, settings | place, stated, None if shape is _DISC else shape
+        )
+    in_stars, law = kappa * settings["stellar_fraction"], MassFunction.checked(masses, mass_limits)
     jacobian = traits_of(Sheet(kappa) + shear).bounds(1).smooth_jacobian()
     rectangle = rectangle_to_cover(grid.corners, jacobian, in_stars, law)
     hole: Lens = rectangle
-    if arguments.choice("shape", shape, ("disc", "rectangle")) == "rectangle":
+    if shape == "rectangle":
         stars = stars_in(rectangle, law, seed)
     else:
         radius = radius_to_cover(grid.corners, jacobian, in_stars, law)
@@ -193,6 +213,36 @@ def microlensing_field(
             in_stars, radius=radius, masses=masses, mass_limits=mass_limits, seed=seed
         )
         hole = made_from(Origin.of("Hole", in_stars, radius), Hole(in_stars, radius))
-    settings = {"kappa": kappa, "gamma": gamma, "stellar_fraction": stellar_fraction}
-    place = {"half_width": grid.half_width, "centre": grid.centre, "shape": str(shape)}
     return MicrolensingField((stars, Sheet(kappa), hole, shear), settings | place)
+
+
+def macro_settings(kappa: Any, gamma: Any, stellar_fraction: Any) -> dict[str, Any]:
+    kappa, single = arguments.number("kappa", kappa, 0), arguments.is_single(gamma)
+    gamma = arguments.number("gamma", gamma) if single else arguments.pair("gamma", gamma)
+    fraction = arguments.number("stellar_fraction", stellar_fraction, 0, 1)
+    return {"kappa": kappa, "gamma": gamma, "stellar_fraction": fraction}
+
+
+def _around(
+    stars: PointMasses,
+    shear: Shear,
+    settings: dict[str, Any],
+    stated: float | None,
+    shape: str | None,
+) -> MicrolensingField:
+    hole, kappa = hole_for(stars, shape), settings["kappa"]
+    traits_of(Sheet(kappa) + shear).bounds(1).smooth_jacobian()  # It refuses an infinite mean.
+    slack = 0.02 + 3 * np.sqrt((stars.masses**2).sum()) / max(stars.masses.sum(), 1e-300)
+    if hole.kappa > kappa * (1 + slack):
+        raise ValueError(
+            f"the stars alone have κ = {hole.kappa:.3g}, more than kappa = {kappa:g}; "
+            "their positions must be in Einstein radii of a unit mass"
+        )
+    fraction = min(hole.kappa / kappa, 1) if kappa else 0.0
+    if stated is not None and abs(stated - fraction) > slack * fraction:
+        warn(f"the stars make stellar_fraction {fraction:.3g}, and not {stated:g}; leave it out")
+    found = {
+        "stellar_fraction": fraction,
+        "shape": "disc" if isinstance(hole, Hole) else "rectangle",
+    }
+    return MicrolensingField((stars, Sheet(kappa), hole, shear), settings | found)

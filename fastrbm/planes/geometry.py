@@ -124,6 +124,80 @@ class Geometry:
         """
         return np.sqrt(self._mass("mass", mass)) * require("astropy.units").arcsec
 
+    def source_einstein_radius(self, mass: Any) -> Any:
+        """The Einstein radius of a point mass as a length in the source plane, θ_E D_s.
+
+        It is the unit of a microlensing map of such masses.
+
+        Parameters
+        ----------
+        mass : Quantity
+            One mass, or an array of them.
+
+        Returns
+        -------
+        Quantity
+            In centimetres, with the shape of `mass`.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> f"{plane.source_einstein_radius(1 * u.M_sun):.2g}"
+        '5.2e+16 cm'
+        """
+        return np.sqrt(self._mass("mass", mass)) * ARCSEC * self.d_source.to("cm")
+
+    def effective_velocity(
+        self, *, lens: Any = None, source: Any = None, observer: Any = None
+    ) -> Any:
+        """The source's velocity across a microlensing map, for each unit of the observer's time.
+
+        It is v_s/(1 + z_s) − v_d D_s/((1 + z_d) D_d) + v_o D_ds/((1 + z_d) D_d), in the source
+        plane (Kayser, Refsdal & Stabell 1986). Each argument is a velocity across the line of
+        sight, in its own rest frame: all are (x, y) pairs, or all are along one axis.
+
+        Parameters
+        ----------
+        lens : Quantity, optional
+            That of the lensing galaxy. By default 0.
+        source : Quantity, optional
+            That of the source. By default 0.
+        observer : Quantity, optional
+            Ours, against the microwave background. By default 0.
+
+        Returns
+        -------
+        Quantity
+            In km/s, in the shape to which the arguments broadcast.
+
+        Examples
+        --------
+        >>> from astropy import units as u
+        >>> from astropy.cosmology import FlatLambdaCDM
+        >>> plane = rbm.Geometry(0.5, 2, FlatLambdaCDM(70, 0.3))
+        >>> plane.effective_velocity(lens=[300, 0] * u.km / u.s).value.round().tolist()
+        [-274.0, 0.0]
+        """
+        per_lens = 1 / ((1 + self.z_lens) * self.d_lens.value)
+        terms = {
+            "lens": (lens, -per_lens * self.d_source.value),
+            "source": (source, 1 / (1 + self.z_source)),
+            "observer": (observer, per_lens * self.d_lens_source.value),
+        }
+        parts = []
+        for name, (given, factor) in terms.items():
+            if given is not None:
+                speed = in_units(name, given, "km/s")
+                arguments.require_all(name, speed, np.abs(speed) < 299_792.458, "slower than light")
+                parts.append(factor * speed)
+        if len({np.ndim(part) > 0 for part in parts if np.any(part)}) > 1:
+            raise ValueError(
+                "lens, source and observer must all be (x, y) pairs, or all be numbers"
+            )
+        return sum(parts, 0.0) * require("astropy.units").Unit("km/s")
+
     def angle(self, size: Any, plane: str = "lens") -> Floats:
         """Convert an angle, or a proper length in the lens or the source plane, to arcseconds.
 

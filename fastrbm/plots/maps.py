@@ -1,5 +1,7 @@
-"""Magnification maps as images."""
+"""Magnification maps as images, and their light curves."""
 
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ from matplotlib.ticker import LogFormatter
 from fastrbm.core.arguments import Floats
 from fastrbm.core.pixels import Extent
 from fastrbm.plots.canvas import axes_or_new
+
+_MAGNITUDES = "magnitudes, against the macro model"
 
 
 def draw_map(mu: Floats, extent: Extent, ax: Axes | None, style: dict[str, Any]) -> Axes:
@@ -24,6 +28,29 @@ def draw_map(mu: Floats, extent: Extent, ax: Axes | None, style: dict[str, Any])
     bar = ax.figure.colorbar(image, ax=ax, label=r"$\mu$", extend="max", format=LogFormatter())
     bar.ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     ax.set(xlabel="$y_1$", ylabel="$y_2$")
+    return ax
+
+
+def draw_magnitudes(values: Floats, extent: Extent, ax: Axes | None, style: dict[str, Any]) -> Axes:
+    ax, sample = axes_or_new(ax), values.ravel()[:: 1 + values.size // 10**6 * 2]
+    limit = np.percentile(np.abs([0.01, *sample[np.isfinite(sample)]]), 99.5)
+    style = {"cmap": "RdBu"} | ({} if "norm" in style else {"vmin": -limit, "vmax": limit}) | style
+    image = ax.imshow(np.minimum(values, 100), extent=extent, origin="lower", **style)
+    ax.figure.colorbar(image, ax=ax, label=_MAGNITUDES, extend="both").ax.invert_yaxis()
+    ax.set(xlabel="$y_1$", ylabel="$y_2$")
+    return ax
+
+
+def draw_light_curves(
+    times: Floats, curves: Floats, labels: Sequence[str], unit: str | None, ax: Axes | None
+) -> Axes:
+    ax, order = axes_or_new(ax), np.argsort(times)
+    for curve, label in zip_longest(curves, labels):
+        ax.plot(times[order], curve[order], label=label)
+    ax.set(xlabel="time in days" if unit else "time", ylabel=_MAGNITUDES)
+    ax.yaxis.set_inverted(True)
+    if labels:
+        ax.legend(frameon=False, fontsize="small")
     return ax
 
 

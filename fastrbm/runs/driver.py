@@ -111,12 +111,18 @@ class Driver:
         return self.open_loops.enter_context(closing(self._steps(job)))
 
     def total(
-        self, stage: Callable[[int], T], seeds: Sequence[int], identity: Callable[[], Identity]
+        self,
+        stage: Callable[[int], T],
+        seeds: Sequence[int],
+        identity: Callable[[], Identity],
+        enough: Callable[[T], bool] = lambda _: False,
     ) -> T:
-        """The sum of a `stage` for each seed, each of which goes through `blocks` once."""
+        """The sum of a `stage` for each seed, until that is `enough`. Each calls `blocks` once."""
         self._identify(identity, None)
         self._staged = True
         for done in range(self._state.stages_done, len(seeds)):
+            if done and self.ranks.from_first(enough(self._state.finished)):
+                break
             result: Any = stage(seeds[done])
             finished = self._state.finished + result if done else result
             self._advance(

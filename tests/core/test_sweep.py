@@ -37,6 +37,8 @@ PLAIN_UNITS = {
     "cone_mph": {"smoothing": u.Mpc, "thickness": u.Mpc, "compact_mass": u.M_sun},
     "read_rockstar": {"min_mass": u.M_sun},
     "Histogram.percentile": {"q": u.percent},
+    "ThinDisc": {"inclination": u.rad, "position_angle": u.rad},
+    "MagnificationMap.light_curves": {"angle": u.rad},
     "cosmology_mph": {"mass_limits": u.M_sun},
     "Histogram.log_likelihood": {"residual": u.mag, "sigma": u.mag},
     "ConeHistograms.log_likelihood": {"residual": u.mag, "sigma": u.mag},
@@ -46,7 +48,9 @@ GUESSES = [2, 0.25, 40, [0.5, 2], [-4, 4, -4, 4], 2 * u.arcsec]
 SHORT = {"n_bundles": 200, "n_lines": 200, "n_sources": 200, "n_pix": 16, "n_grid": 8, "seed": 1}
 SHORT |= {"thickness": 3000}
 # These take a tenth of a second however short the job, so they get only a sample of the good forms.
-SLOW = {"cone_mph", "cosmology_mph", "microlensing_mph"}
+SLOW = {"cone_mph": 12, "cosmology_mph": 12, "microlensing_mph": 50}
+# These take a quantity, or a plain number in the map's units.
+EITHER = {"Photosphere", "ThinDisc", "ThinDisc.at"}
 
 
 def entries():
@@ -72,7 +76,7 @@ def entries():
 def may_be_numeric(parameter):
     return re.search(r"\b(float|int|ArrayLike|Pair|Any)\b", str(parameter.annotation)) and (
         parameter.kind is not parameter.VAR_KEYWORD
-        and parameter.name not in ("comm", "cosmology", "deflection", "columns")
+        and parameter.name not in ("comm", "cosmology", "deflection", "columns", "stars")
     )
 
 
@@ -167,6 +171,8 @@ COLUMNS["MaskedColumn"] = lambda x, unit: MaskedColumn(x, unit=unit)
 def with_unit(x, unit):
     """The numbers `x` in `unit`, in every container."""
     for kind, carry in (CARRIERS | (COLUMNS if x.ndim else {})).items():
+        if unit is u.mag and kind in ("unyt", "pint"):  # They have no such unit.
+            continue
         yield kind, carry(x, unit)
         if x.ndim > 0 and len(x) <= 64 and (x.ndim > 1 or kind in CARRIERS):
             yield f"list of {kind}", [carry(row, unit) for row in x]
@@ -235,6 +241,7 @@ def test_argument_is_converted_rightly_or_refused_by_name(name, tmp_path, monkey
     warnings.simplefilter("ignore", rbm.AccuracyWarning)  # The jobs are cut very short.
     call, parameters, given = example_call(name, monkeypatch)
     given |= {key: value for key, value in SHORT.items() if key in parameters}
+    given |= {"rtol": 1, "stellar_fraction": 0} if name == "microlensing_mph" else {}
     axes = Figure().subplots() if "ax" in parameters else None
 
     def run(**changed):
@@ -260,7 +267,9 @@ def test_argument_is_converted_rightly_or_refused_by_name(name, tmp_path, monkey
         expected = {}
         forms = cases(value, PLAIN_UNITS.get(name, {}).get(key))
         for index, (label, form, meant, rtol) in enumerate(forms):
-            if name in SLOW and meant is not None and index % 12:
+            if name in EITHER and label in dict(plain_forms(np.zeros(1))):
+                continue
+            if name in SLOW and meant is not None and index % SLOW[name]:
                 continue
             try:
                 result = run(**{key: form})

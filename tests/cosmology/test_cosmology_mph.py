@@ -3,6 +3,7 @@ import pyccl
 import pytest
 from astropy import cosmology as astro
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import SAMPLES
 from scipy.integrate import quad
 
 import fastrbm as rbm
@@ -175,3 +176,13 @@ def test_the_command_writes_a_result_a_plot_and_snanas_file(command):
     assert rbm.load("r.h5")[0.5].median == pytest.approx(run()[0.5].median, abs=1e-5)
     assert np.loadtxt("r.dat", skiprows=6)[:, 2].sum() == pytest.approx(2, abs=1e-5)
     assert command(f"{line} --snana no/r.dat")[0] == 2
+
+
+def test_a_stored_result_opens_and_its_seed_gives_the_same_lines():
+    stored = rbm.load(SAMPLES / "cosmology-v1.h5")
+    again = rbm.cosmology_mph(
+        astro.Planck18, z_source=1, sigma8=0.81, n_lines=2000, bins=12, seed=1
+    )
+    assert_allclose(
+        stored[1].percentile([10, 50, 90]), again[1].percentile([10, 50, 90]), atol=5e-4
+    )

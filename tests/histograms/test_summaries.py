@@ -182,3 +182,12 @@ def test_errors_of_a_long_and_a_short_run_cover():
     merged = [run(seed, 40_000) + run(1000 + seed, 2000) for seed in range(120)]
     values = np.array([h.probability for h in merged])
     assert 0.55 < np.mean(np.abs(values - values.mean(0)) < [h.error for h in merged]) < 0.8
+
+
+@pytest.mark.parametrize("weight", ["area", "none"])
+def test_the_error_of_the_mean_is_its_scatter_over_seeds(weight):
+    lens, options = rbm.PointMasses([0, 0]), {"half_width": 9, "x_cut": 1.3, "weight": weight}
+    runs = [rbm.bundle_mph(lens, **options, n_bundles=5000, seed=seed) for seed in range(200)]
+    assert np.mean([h.mean_error for h in runs]) == pytest.approx(
+        np.std([h.mean for h in runs]), rel=0.15
+    )

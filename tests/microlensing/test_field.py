@@ -79,3 +79,46 @@ def test_a_field_knows_its_call_after_saving_and_equals_the_sum_of_its_parts(sha
 def test_a_stored_rectangle_opens():
     field = rbm.load(SAMPLES / "rectangle-v1.h5")
     assert (field.settings["shape"], field.mu_macro) == ("rectangle", pytest.approx(5))
+
+
+def test_a_pair_of_shears_has_the_signs_of_lenstronomy():
+    from lenstronomy.LensModel.lens_model import LensModel
+
+    field = rbm.microlensing_field(0, (0.2, -0.3), half_width=1)
+    expected = LensModel(["SHEAR"]).alpha(1.0, 2.0, [{"gamma1": 0.2, "gamma2": -0.3}])
+    assert_allclose(rbm.deflect(field, [1, 2]), expected)
+    assert field.mu_macro == pytest.approx(1 / 0.87)
+
+
+def test_chabrier_masses_are_lognormal_and_then_a_power_law():
+    from scipy import integrate, stats
+
+    logs = np.linspace(-1, 1, 2001)
+    density = np.exp(-((np.minimum(logs, 0) - np.log10(0.079)) ** 2) / (2 * 0.69**2)) * 10 ** (
+        -1.3 * np.maximum(logs, 0)
+    )
+    below = integrate.cumulative_trapezoid(density, logs, initial=0)
+    drawn = np.log10(rbm.star_field(1, radius=200, masses="chabrier", seed=1).masses)
+    assert stats.kstest(drawn, lambda x: np.interp(x, logs, below / below[-1])).pvalue > 0.01
+
+
+@pytest.mark.parametrize("shape", ["disc", "rectangle"])
+def test_stars_from_a_table_get_back_the_matter_around_them(shape, tmp_path):
+    field = rbm.microlensing_field(
+        0.6, (0.3, 0.5), stellar_fraction=0.5, half_width=2, shape=shape, seed=1
+    )
+    field.stars.save(tmp_path / "stars.csv")
+    again = rbm.microlensing_field(0.6, (0.3, 0.5), half_width=2, stars=tmp_path / "stars.csv")
+    assert again.settings["shape"] == shape
+    assert again.settings["stellar_fraction"] == pytest.approx(0.5, rel=0.01)
+    assert again.map(40).mu.mean() == pytest.approx(field.map(40).mu.mean(), rel=0.03)
+
+
+def test_stars_that_cannot_be_the_fields_are_refused_or_warned_of():
+    stars = rbm.star_field(0.3, radius=40, seed=1)
+    with pytest.raises(ValueError, match="more than kappa"):
+        rbm.microlensing_field(0.1, 0.1, half_width=1, stars=stars)
+    with pytest.warns(rbm.AccuracyWarning, match=r"stellar_fraction 0.(6|59)"):
+        rbm.microlensing_field(0.5, 0.1, half_width=1, stars=stars, stellar_fraction=1)
+    with pytest.warns(rbm.AccuracyWarning, match="evenly"):
+        rbm.microlensing_field(0.5, 0.1, half_width=1, stars=rbm.PointMasses(stars.positions + 30))

@@ -120,3 +120,20 @@ def test_cone_on_three_ranks_is_that_of_one(start, command):
         assert_allclose(
             *([source[name] for source in r["sources"]] for r in (shared, alone)), rtol=1e-12
         )
+
+
+def test_lines_and_star_fields_on_two_ranks_are_those_of_one(start):
+    script = """
+from astropy.cosmology import Planck18
+from mpi4py import MPI
+import fastrbm as rbm
+
+for comm in (MPI.COMM_WORLD, None):
+    how = {"seed": 1, "comm": comm, "threads": 1}
+    lines = rbm.cosmology_mph(Planck18, z_source=0.2, sigma8=0.8, n_lines=1e5, **how)[0.2]
+    fields = rbm.microlensing_mph(0.05, 0, source=rbm.Disc(1), rtol=1, **how)
+    if MPI.COMM_WORLD.rank == 1:
+        print(lines.counts.tolist(), fields.counts.tolist(), fields.mean_error)
+"""
+    shared, alone = start("-c", script, ranks=2).communicate(timeout=100)[0].splitlines()
+    assert shared == alone

@@ -8,36 +8,54 @@
  *
  * to |v|^8 of each lens's effect, as in lenses/moments.h. */
 
-/* Measures one vector of bundles, unless a lens is too near for the series. */
-INLINE bool measure_by_series(const rbm_catalogue *lenses, rbm_symmetric sheet, double radius,
-                              const rbm_bundles *b, int64_t i, const rbm_measures *out) {
-    const cvec centre = c_load(b->centres.x, b->centres.y, i);
-    cvec first = c_all(0, 0), second = first, third = first;
-    vec seventh = v_all(0), inverse_nearest2 = seventh, least = v_all(INFINITY);
-    for (int64_t j = 0; j < lenses->count; j++) {
-        const double mass = lenses->column[RBM_MASS][j];
-        const cvec u = points_separation(lenses, j, centre);
-        const vec uu = c_norm(u), inverse = v_reciprocal(uu);
-        const cvec v = c_scale(u, radius * inverse), v2 = c_square(v), v4 = c_square(v2),
-                   term = c_scale(v2, v_all(mass));
-        first = c_add(first, term);
-        second = c_mul_add(term, v, second);
-        third = c_add(third, c_scale(v4, v_all(mass)));
-        seventh += mass * (v4.re * v4.re - v4.im * v4.im);
-        inverse_nearest2 = v_max(mass * inverse, inverse_nearest2);
-        least = v_min(least, uu);
+enum { OCTAGONS = 64, OCTAGON_LENSES = 6 };
+
+/* The sums of m v^2, m v^3 and m v^4, and the real part of that of m v^8. */
+typedef struct {
+    cvec first, second, third;
+    vec seventh, nearest, closest; /* the last two are the greatest m and 1 times radius / |u|^2 */
+} octagon_sums;
+
+/* A division starts a long chain, so all of them are done before any series waits for one. */
+INLINE void add_to_octagons(const rbm_catalogue *lenses, int64_t first, int64_t count,
+                            double radius, const rbm_rays *centres, int64_t vectors,
+                            octagon_sums *sums) {
+    cvec v[OCTAGONS / LANES][OCTAGON_LENSES];
+    for (int64_t i = 0; i < vectors; i++) {
+        const cvec centre = c_load(centres->x, centres->y, i * LANES);
+        vec nearest = first ? sums[i].nearest : v_all(0),
+            closest = first ? sums[i].closest : nearest;
+        for (int64_t j = 0; j < count; j++) {
+            const cvec u = points_separation(lenses, first + j, centre);
+            const vec scale = v_divide(v_all(radius), c_norm(u) + 1e-200);
+            nearest = v_max(lenses->column[RBM_MASS][first + j] * scale, nearest);
+            closest = v_max(scale, closest);
+            v[i][j] = c_scale(u, scale);
+        }
+        sums[i].nearest = nearest, sums[i].closest = closest;
     }
-    if (too_near_for(MOMENTS, least, v_all(radius)))
-        return false;
+    for (int64_t i = 0; i < vectors; i++) {
+        octagon_sums s = first ? sums[i] : (octagon_sums){0};
+        for (int64_t j = 0; j < count; j++) {
+            const vec mass = v_all(lenses->column[RBM_MASS][first + j]);
+            const cvec v2 = c_square(v[i][j]), v4 = c_square(v2), term = c_scale(v2, mass);
+            s.first = c_add(s.first, term);
+            s.second = c_mul_add(term, v[i][j], s.second);
+            s.third = c_add(s.third, c_scale(v4, mass));
+            s.seventh += mass * (v4.re * v4.re - v4.im * v4.im);
+        }
+        sums[i].first = s.first, sums[i].second = s.second, sums[i].third = s.third;
+        sums[i].seventh = s.seventh;
+    }
+}
+
+INLINE vec octagon_area(const octagon_sums *s, rbm_symmetric sheet, double radius) {
     const vec per_r2 = v_all(1 / (radius * radius));
     const double diagonal = 1 - (sheet.xx + sheet.yy) / 2;
-    first = c_sub(c_scale(first, per_r2), c_all((sheet.xx - sheet.yy) / 2, sheet.xy));
-    const vec mirrored = c_norm(first) + 1.4142135623730951 * c_norm(c_scale(second, per_r2)) +
-                         c_norm(c_scale(third, per_r2));
-    const vec area_ratio = diagonal * diagonal + (2 * diagonal * seventh * per_r2 - mirrored);
-    v_store(b->inverse_nearest2 + i, inverse_nearest2);
-    store_measures(out, i, area_ratio, inverse_nearest2);
-    return true;
+    const cvec shear = c_sub(c_scale(s->first, per_r2), c_all((sheet.xx - sheet.yy) / 2, sheet.xy));
+    const vec mirrored = c_norm(shear) + 1.4142135623730951 * c_norm(c_scale(s->second, per_r2)) +
+                         c_norm(c_scale(s->third, per_r2));
+    return diagonal * diagonal + (2 * diagonal * s->seventh * per_r2 - mirrored);
 }
 
 static void measure_by_rays(const rbm_plain_lens *lens, const rbm_ring *ring,
@@ -56,11 +74,27 @@ static void measure_by_rays(const rbm_plain_lens *lens, const rbm_ring *ring,
 static void measure_octagons(const rbm_plain_lens *lens, const rbm_ring *ring,
                              const rbm_bundles *bundles, const rbm_measures *out) {
     const rbm_catalogue lenses = *lens->points;
-    for (int64_t first = 0; first < bundles->centres.count; first += RBM_PACKET) {
-        bool done = true;
-        UNROLL for (int i = 0; i < RBM_PACKET; i += LANES) done &=
-            measure_by_series(&lenses, lens->sheet, ring->radius, bundles, first + i, out);
-        if (!done)
-            measure_by_rays(lens, ring, bundles, first, out);
+    const double radius = ring->radius, too_near = enough_beyond(MOMENTS) * enough_beyond(MOMENTS);
+    for (int64_t first = 0; first < bundles->centres.count; first += OCTAGONS) {
+        const int64_t count = rbm_min(OCTAGONS, bundles->centres.count - first);
+        const rbm_rays centres = {count, bundles->centres.x + first, bundles->centres.y + first,
+                                  NULL, NULL};
+        octagon_sums sums[OCTAGONS / LANES];
+        for (int64_t j = 0; j < lenses.count; j += OCTAGON_LENSES)
+            add_to_octagons(&lenses, j, rbm_min(OCTAGON_LENSES, lenses.count - j), radius, &centres,
+                            count / LANES, sums);
+        for (int64_t packet = 0; packet < count; packet += RBM_PACKET) {
+            vec closest = v_all(0);
+            UNROLL for (int i = 0; i < RBM_PACKET; i += LANES) {
+                const octagon_sums *s = sums + (packet + i) / LANES;
+                const vec inverse_nearest2 = s->nearest * (1 / radius);
+                v_store(bundles->inverse_nearest2 + first + packet + i, inverse_nearest2);
+                store_measures(out, first + packet + i, octagon_area(s, lens->sheet, radius),
+                               inverse_nearest2);
+                closest = v_max(closest, s->closest);
+            }
+            if (v_any(v_less(v_all(1), closest * (radius * too_near))))
+                measure_by_rays(lens, ring, bundles, first + packet, out);
+        }
     }
 }

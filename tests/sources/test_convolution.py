@@ -42,6 +42,7 @@ def test_gaussian_source_has_its_integral(one_lens):
     assert_allclose(curve, [exact(0), exact(0.3), exact(0.9)], rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*under a pixel across")
 def test_source_smaller_than_a_pixel_changes_nothing(one_lens):
     assert_allclose(one_lens.convolve(1e-4).mu, one_lens.mu)
 

@@ -1,0 +1,73 @@
+"""The region that a user's stars fill, so that the matter beyond it can be filled in."""
+
+from typing import Any
+
+import numpy as np
+
+from fastrbm.core.accuracy import warn
+from fastrbm.core.arguments import Floats
+from fastrbm.lenses.holes import RectangularHole
+from fastrbm.lenses.points import PointMasses
+from fastrbm.lenses.profiles import Hole
+from fastrbm.lenses.star_fields import StarField
+from fastrbm.tables.reading import read_lenses
+
+_FEWEST = 20
+
+
+def checked_stars(stars: Any) -> PointMasses:
+    points = stars if isinstance(stars, PointMasses) else read_lenses(stars)
+    if points.r_lens is not None:
+        raise ValueError("stars must have no r_lens, which would tear a map")
+    if len(points) < _FEWEST:
+        raise ValueError(
+            f"{len(points)} stars are too few to tell what region they fill; "
+            "add them to a Sheet and a Shear instead"
+        )
+    return points
+
+
+def hole_for(stars: PointMasses, shape: str | None) -> Hole | RectangularHole:
+    """The smaller of a disc about the origin and a rectangle, which takes out the stars' mass."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        hull = ConvexHull(stars.positions)
+    except QhullError as error:
+        raise ValueError(
+            "stars must fill a disc or a rectangle, but these lie on a line"
+        ) from error
+    rim, count, mass = stars.positions[hull.vertices], len(stars), float(stars.masses.sum())
+    # The outermost of a sample lie a little within its region.
+    radius = float(np.hypot(*rim.T).max()) * (1 + 0.5 / count)
+    centre, half_width, angle = _least_rectangle(rim)
+    half_width *= (count + 1) / (count - 1)
+    areas = {"disc": np.pi * radius**2, "rectangle": 4 * half_width.prod()}
+    shape = shape or min(areas, key=areas.__getitem__)
+    uneven = StarField.of(stars.positions, stars.masses, 0) is None
+    if uneven or hull.volume < areas[shape] * (0.98 - 6 * count ** (-2 / 3)):
+        warn(
+            "stars do not fill a rectangle, or a disc about the origin, evenly; so the matter "
+            "around them is not filled in rightly. Add them to a Sheet and a Shear instead"
+        )
+    kappa = np.pi * mass / areas[shape]
+    return (
+        Hole(kappa, radius)
+        if shape == "disc"
+        else RectangularHole(kappa, centre, half_width, angle)
+    )
+
+
+def _least_rectangle(rim: Floats) -> tuple[Floats, Floats, float]:
+    """It has a side along one of the convex hull's."""
+    points = rim @ [1, 1j]
+    turns = np.exp(1j * np.angle(points - np.roll(points, 1)))[:: 1 + len(points) // 500]
+    turned = points / turns[:, None]
+    low, high = (np.column_stack([f(turned.real, 1), f(turned.imag, 1)]) for f in (np.min, np.max))
+    best = np.argmin((high - low).prod(1))
+    centre = (low + high)[best] @ [0.5, 0.5j] * turns[best]
+    return (
+        np.array([centre.real, centre.imag]),
+        (high - low)[best] / 2,
+        float(np.angle(turns[best])),
+    )

@@ -1,0 +1,137 @@
+"""The job of making independent star fields, and the histogram of each."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from fastrbm.core.arguments import Floats
+from fastrbm.fields.mass_functions import MassFunction
+from fastrbm.files.records import stored
+from fastrbm.histograms.histogram import Histogram, tally_of
+from fastrbm.histograms.sources import source_mph
+from fastrbm.lenses.base import Lens
+from fastrbm.lenses.traits import Traits
+from fastrbm.maps.histogram import tally_of_pixels
+from fastrbm.microlensing.field import microlensing_field
+from fastrbm.runs.identity import Identity
+from fastrbm.sources.convolution import convolved
+from fastrbm.sources.kernels import dimensions_of, kernel_of
+from fastrbm.sources.scales import Scale
+from fastrbm.tracing.provenance import Run
+
+FIELDS_A_ROUND = 8
+# At rtol = 0.02, and in Einstein radii of the stars that hold most of the mass.
+_HALF_WIDTH = 12
+_SOURCES, _MOST_PIXELS = 6000, 1600
+
+
+class FieldRecord(Lens, tag="FieldRecord"):
+    """What results keep of each star field: the keywords of `microlensing_field` that make it."""
+
+    recipe: dict[str, Any] = stored("recipe")
+
+    def __init__(self, recipe: dict[str, Any]) -> None:
+        self._set(recipe=recipe)
+
+    def _build(self, _: object) -> NoReturn:
+        raise ValueError("results keep only a field's recipe; call microlensing_field(**recipe)")
+
+    def _traits(self) -> Traits:
+        return Traits(self._build, seed=self.recipe["seed"])
+
+    def __repr__(self) -> str:
+        return (
+            "microlensing_field({kappa:g}, {gamma}, stellar_fraction={stellar_fraction:g})".format(
+                **self.recipe
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How large each field is, and how its magnifications are found."""
+
+    half_width: float
+    n_pix: int
+    shares: Floats | None  # of a source's light; None for a point
+
+    @classmethod
+    def of(cls, source: Any, scale: Scale, law: MassFunction, rtol: float) -> "Sampling":
+        unit = (law.moment(2) / law.moment(1)) ** 0.5
+        wider = float(np.clip(0.02 / rtol, 0.25, 2))
+        if source is None:
+            return cls(wider * _HALF_WIDTH * unit, 0, None)
+        _, size, reach = dimensions_of(source, scale)
+        half_width = wider * max(_HALF_WIDTH * unit, 8 * size) + reach.max()
+        # A small source gets a smaller field before it gets too few pixels.
+        half_width = min(half_width, max(_MOST_PIXELS * size / 6, 2 * unit))
+        n_pix = int(min(np.ceil(2 * half_width / min(size / 3, 0.15 * unit)), _MOST_PIXELS))
+        return cls(
+            half_width, n_pix, kernel_of(source, np.full(2, 2 * half_width / n_pix), scale).shares()
+        )
+
+
+class FieldsJob:
+    """One round of fields. Its sums are each one's histogram, or 0 until that is made."""
+
+    unit, count, block_size, most_blocks = "fields", FIELDS_A_ROUND, 1, 1
+    in_place, memory = False, (0.0, "")
+
+    def __init__(
+        self,
+        model: dict[str, Any],
+        sampling: Sampling,
+        parameters: dict[str, Any],
+        edges: Floats,
+        computing: dict[str, Any],
+        seed: int,
+    ) -> None:
+        self.model, self.sampling, self.parameters = model, sampling, parameters
+        self.edges, self.computing, self.seeds = edges, computing, seeds_from(seed, self.count)
+        self.sums: tuple[Any, ...] = (0,) * self.count
+        self.lens_seed: int | None = None
+
+    def identity(self) -> Identity:
+        return Identity(self.parameters, {"bins": self.edges})
+
+    def start(self, plan: dict[str, Any] | None) -> dict[str, Any]:
+        return plan or {}
+
+    def add_fields(self, blocks: range) -> None:
+        for k in blocks:
+            self.sums = (*self.sums[:k], self._histogram(self.seeds[k]), *self.sums[k + 1 :])
+
+    def _histogram(self, seed: int) -> Histogram:
+        half_width, shares = self.sampling.half_width, self.sampling.shares
+        recipe: dict[str, Any] = self.model | {
+            "half_width": half_width,
+            "shape": "rectangle",
+            "seed": seed,
+        }
+        quietly: dict[str, Any] = self.computing | {"progress": False}
+        field = microlensing_field(**recipe)
+        if shares is None:
+            sample: dict[str, Any] = {
+                "n_sources": _SOURCES,
+                "bins": self.edges,
+                "rtol": 1e-3,
+                "seed": seed,
+            }
+            tally = tally_of(source_mph(field, half_width=half_width, **sample, **quietly))
+        else:
+            mu = convolved(
+                field.map(self.sampling.n_pix, rays_per_pixel=0.25, **quietly).mu, shares
+            )
+            # The scatter between fields tells the errors, and not that between patches.
+            tally = replace(
+                tally_of_pixels(mu, self.edges), patch_variance=None, patch_mean_variance=0.0
+            )
+        own = {"seed": seed, "mu_macro": field.mu_macro}
+        return Histogram(self.edges, tally, (Run(FieldRecord(recipe), self.parameters | own),))
+
+
+def seeds_from(seed: int, count: int, level: int = 0) -> list[int]:
+    """The seed itself, and others that follow from it."""
+    later = np.random.SeedSequence([seed, level]).generate_state(count - 1, np.uint64)
+    return [seed, *(later >> np.uint64(11)).tolist()]

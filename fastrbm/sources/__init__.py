@@ -1,0 +1,1 @@
+"""Sources of finite size, and their light curves across a map."""

@@ -1,0 +1,102 @@
+"""Following sources along tracks across a map."""
+
+from typing import Any
+
+import numpy as np
+
+from fastrbm.core import arguments
+from fastrbm.core.arguments import Floats
+from fastrbm.core.memory import require_memory
+from fastrbm.core.pixels import Extent
+from fastrbm.sources import convolution
+from fastrbm.sources.kernels import kernel_of, warn_of_small
+from fastrbm.sources.profiles import Photosphere, Source
+from fastrbm.sources.scales import Scale, is_physical, plain_or_physical
+from fastrbm.sources.tracks import Tracks, directions
+
+
+def listed(source: Any) -> list[Any] | None:
+    """Several sources as a list, or None for one, which may itself be nested lists of numbers."""
+    if isinstance(source, list | tuple):
+        if not source:
+            raise ValueError("source is an empty list")
+        several = any(s is None or isinstance(s, Source) or np.ndim(s) == 2 for s in source)
+        return list(source) if several else None
+    return list(source) if np.ndim(source) == 3 else None
+
+
+def follow(
+    mu: Floats,
+    extent: Extent,
+    sources: list[Any],
+    scale: Scale,
+    motion: dict[str, Any],
+    threads: int,
+) -> dict[str, Any]:
+    """The fields of a `LightCurves`. `motion` has times, velocity, n, start, angle and seed."""
+    times = plain_or_physical("times", motion["times"], "day")
+    velocity = plain_or_physical("velocity", motion["velocity"], "km/s")
+    in_days = is_physical(times) or scale.cm is not None
+    times = np.array(getattr(times, "value", times), ndmin=1)
+    if times.ndim > 1 or not times.size:
+        raise ValueError(f"times must be a list of one or more, not of shape {times.shape}")
+    arguments.require_all("times", times, np.abs(times) < 1e50, "finite")
+    speed = np.asarray(scale.speed("velocity", velocity))
+    tracks = Tracks.checked(speed, motion["n"], motion["start"], motion["angle"])
+    n_points = len(tracks.speeds) * len(times)
+    require_memory(8 * n_points * (10 + 2 * len(sources)), f"{n_points:,} points on light curves")
+
+    low, high = np.reshape(extent, (2, 2)).T
+    pixel = (high - low) / mu.shape[::-1]
+    followers = [_follower(source, pixel, scale, times, threads) for source in sources]
+    margin = np.max([margins for _, margins, _ in followers], axis=0) * pixel
+    try:
+        starts, angles, seed = tracks.laid(extent, margin, float(np.ptp(times)), motion["seed"])
+    except ValueError as error:
+        plain = [velocity, *(s.velocity for s in sources if isinstance(s, Photosphere))]
+        if scale.cm is None or all(is_physical(v) or not np.any(v) for v in plain):
+            raise
+        raise ValueError(
+            f"{error}. A plain velocity is in the map's units a day, and not km/s"
+        ) from None
+    steps = tracks.speeds[:, None] * directions(angles)
+    places = (starts[:, None] + steps[:, None] * (times - times.min())[:, None] - low) / pixel
+    return {
+        "mu": np.array([along(mu, places) for *_, along in followers]),
+        "times": times,
+        "starts": starts,
+        "angles": angles,
+        "speeds": np.array(tracks.speeds),
+        "sources": tuple(name for name, *_ in followers),
+        "parameters": {
+            "time_unit": "day" if in_days else None,
+            "unit_in_cm": scale.cm,
+            "track_seed": seed,
+        },
+    }
+
+
+def _follower(
+    source: Any, pixel: Floats, scale: Scale, times: Floats, threads: int
+) -> tuple[str, Floats, Any]:
+    """Its name, its reach in pixels, and its magnification as a function of a map and places."""
+    if source is None:
+        return "one pixel", np.full(2, 0.0), convolution.interpolated
+    if not isinstance(source, Photosphere):
+        kernel = kernel_of(source, pixel, scale)
+        return (
+            kernel.name,
+            kernel.margins + 0.5,
+            lambda mu, places: convolution.under_fixed_source(mu, places, kernel.shares()),
+        )
+    growth = scale.speed("the photosphere's velocity", source.velocity) / (1 + scale.z_source)
+    radii = growth * np.maximum(times, 0)
+    # Every supernova starts small, so a few early times are no cause to warn.
+    if radii.any() and (across := 2 * np.percentile(radii[radii > 0], 25)) < pixel.min():
+        warn_of_small(f"at a quarter of the times or more, {source!r}", across, pixel)
+    in_pixels, darkening = radii[:, None] / pixel, source.limb_darkening
+    return (
+        repr(source),
+        in_pixels.max(0),
+        lambda mu, places: convolution.under_discs(mu, places, in_pixels, darkening, threads),
+    )
