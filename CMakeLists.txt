@@ -32,13 +32,22 @@ target_include_directories(fastrbm PUBLIC
 target_link_libraries(fastrbm PUBLIC m)
 set_target_properties(fastrbm PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 
+# A module file suits only the compiler that made it, so each Fortran host compiles the source.
+add_library(fastrbm_fortran INTERFACE)
+add_library(fastrbm::fortran ALIAS fastrbm_fortran)
+set_target_properties(fastrbm_fortran PROPERTIES EXPORT_NAME fortran)
+target_sources(fastrbm_fortran INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/fortran/fastrbm.f90>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/fastrbm.f90>)
+target_link_libraries(fastrbm_fortran INTERFACE fastrbm)
+
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/fastrbm)
 write_basic_package_version_file(fastrbmConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 file(RELATIVE_PATH libdir_to_includedir ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(cmake/fastrbm.pc.in fastrbm.pc @ONLY)
-install(TARGETS fastrbm EXPORT fastrbmConfig)
+install(TARGETS fastrbm fastrbm_fortran EXPORT fastrbmConfig)
 install(EXPORT fastrbmConfig NAMESPACE fastrbm:: DESTINATION ${package_dir})
-install(FILES csrc/include/fastrbm.h TYPE INCLUDE)
+install(FILES csrc/include/fastrbm.h fortran/fastrbm.f90 TYPE INCLUDE)
 install(FILES ${PROJECT_BINARY_DIR}/fastrbmConfigVersion.cmake DESTINATION ${package_dir})
 install(FILES ${PROJECT_BINARY_DIR}/fastrbm.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 

@@ -18,6 +18,7 @@ from setuptools.errors import CompileError, LinkError
 
 CORE = Path("csrc")
 HEADER = CORE / "include" / "fastrbm.h"
+FORTRAN = Path("fortran", "fastrbm.f90")
 INCLUDE = [str(CORE), str(HEADER.parent)]
 # Contraction fuses a * b + c where the instruction set can; nothing here reorders arithmetic.
 # CMakeLists.txt has the same flags.
@@ -32,7 +33,8 @@ class BuildWithCore(build_ext):
         self.force = True  # The core's files are not among the extensions' own sources.
         super().run()
         package = Path(self.get_ext_fullpath("fastrbm.capi")).parent
-        for folder, source in [("include", HEADER), ("lib", Path(self.build_temp, LIBRARY))]:
+        library = Path(self.build_temp, LIBRARY)
+        for folder, source in [("include", HEADER), ("include", FORTRAN), ("lib", library)]:
             (package / folder).mkdir(exist_ok=True)
             (package / folder / source.name).unlink(missing_ok=True)
             shutil.copy(source, package / folder)

@@ -24,6 +24,16 @@ const char *rbm_status_text(rbm_status status) {
         return "the call was cancelled";
     case RBM_ERROR_CALLBACK:
         return "the custom lens's function reported a failure";
+    case RBM_ERROR_LENS:
+        return "this job cannot take a lens with r_lens, or find the images of a grid, a custom "
+               "lens or a stack";
+    case RBM_ERROR_SINGULAR:
+        return "the sheet and shear have (1 - kappa)^2 = gamma^2, so a source's image has no end";
+    case RBM_ERROR_PIXELS:
+        return "the map needs rays closer together than their coordinates can tell apart, or too "
+               "many rays; lower n_pix or rays_per_pixel, or move the origin to the lenses";
+    case RBM_ERROR_EMPTY:
+        return "every bundle was rejected";
     }
     return "unknown status";
 }

@@ -25,6 +25,44 @@ cdef extern from "fastrbm.h" nogil:
         double x_min, x_max, y_min, y_max
         int64_t nx, ny
 
+    ctypedef struct rbm_mph:
+        pass
+
+    ctypedef struct rbm_mph_options:
+        double centre[2]
+        double half_width[2]
+        int64_t n_bundles
+        uint64_t seed
+        double radius
+        int64_t n_rays
+        double x_cut
+        int by_area
+
+    ctypedef struct rbm_mph_results:
+        int64_t *counts
+        double *probability
+        double *error
+        double underflow, overflow, mean, variance
+        int64_t n_kept
+        int64_t rejected[3]
+
+    ctypedef struct rbm_map:
+        pass
+
+    ctypedef struct rbm_finder:
+        pass
+
+    enum: RBM_NO_IMAGE, RBM_MINIMUM, RBM_SADDLE, RBM_MAXIMUM
+
+    ctypedef struct rbm_image_results:
+        double *total_mu
+        int *complete
+        int64_t *count
+        int64_t max_images
+        double *positions
+        double *mu
+        int *kind
+
 
 cdef class NativeLens:
     cdef const rbm_lens *pointer  # valid while this object lives
@@ -42,3 +80,36 @@ cdef rbm_status collect(
     const rbm_lens *lens, int64_t count, const double *x, const rbm_pixels *pixels,
     uint64_t *counts) noexcept nogil
 cdef const char *status_text(rbm_status status) noexcept nogil
+
+cdef rbm_mph_options mph_defaults() noexcept nogil
+cdef rbm_status mph_create(
+    const rbm_lens *lens, const rbm_mph_options *options, int64_t n_bins,
+    const double *edges, rbm_mph **mph
+) noexcept nogil
+cdef int64_t mph_blocks(const rbm_mph *mph) noexcept nogil
+cdef int64_t mph_size(const rbm_mph *mph) noexcept nogil
+cdef rbm_status mph_add(const rbm_mph *mph, int64_t block, double *sums) noexcept nogil
+cdef rbm_status mph_finish(
+    const rbm_mph *mph, const double *sums, rbm_mph_results *results
+) noexcept nogil
+cdef void mph_destroy(rbm_mph *mph) noexcept nogil
+cdef rbm_status map_create(
+    const rbm_lens *lens, const rbm_pixels *pixels, double rays_per_pixel,
+    const double *region, rbm_map **job
+) noexcept nogil
+cdef int64_t map_blocks(const rbm_map *job) noexcept nogil
+cdef int64_t map_size(const rbm_map *job) noexcept nogil
+cdef rbm_status map_add(const rbm_map *job, int64_t block, uint64_t *sums) noexcept nogil
+cdef rbm_status map_finish(
+    const rbm_map *job, int64_t n_sums, uint64_t *sums, double *mu
+) noexcept nogil
+cdef void map_destroy(rbm_map *job) noexcept nogil
+cdef rbm_status finder_create(
+    const rbm_lens *lens, int64_t count, const double *sources, double rtol,
+    rbm_finder **finder
+) noexcept nogil
+cdef int64_t finder_blocks(const rbm_finder *finder) noexcept nogil
+cdef rbm_status finder_search(
+    const rbm_finder *finder, int64_t block, const rbm_image_results *results
+) noexcept nogil
+cdef void finder_destroy(rbm_finder *finder) noexcept nogil

@@ -13,6 +13,27 @@ cdef extern from "fastrbm.h" nogil:
     rbm_status rbm_lens_collect(
         const rbm_lens *, int64_t, const double *, const rbm_pixels *, uint64_t *)
     const char *rbm_status_text(rbm_status)
+    rbm_mph_options rbm_mph_defaults()
+    rbm_status rbm_mph_create(
+        const rbm_lens *, const rbm_mph_options *, int64_t, const double *, rbm_mph **
+    )
+    int64_t rbm_mph_blocks(const rbm_mph *)
+    int64_t rbm_mph_size(const rbm_mph *)
+    rbm_status rbm_mph_add(const rbm_mph *, int64_t, double *)
+    rbm_status rbm_mph_finish(const rbm_mph *, const double *, rbm_mph_results *)
+    void rbm_mph_destroy(rbm_mph *)
+    rbm_status rbm_map_create(
+        const rbm_lens *, const rbm_pixels *, double, const double *, rbm_map **
+    )
+    int64_t rbm_map_blocks(const rbm_map *)
+    int64_t rbm_map_size(const rbm_map *)
+    rbm_status rbm_map_add(const rbm_map *, int64_t, uint64_t *)
+    rbm_status rbm_map_finish(const rbm_map *, int64_t, uint64_t *, double *)
+    void rbm_map_destroy(rbm_map *)
+    rbm_status rbm_finder_create(const rbm_lens *, int64_t, const double *, double, rbm_finder **)
+    int64_t rbm_finder_blocks(const rbm_finder *)
+    rbm_status rbm_finder_search(const rbm_finder *, int64_t, const rbm_image_results *)
+    void rbm_finder_destroy(rbm_finder *)
 
 
 cdef class NativeLens:
@@ -51,3 +72,86 @@ cdef rbm_status collect(
 
 cdef const char *status_text(rbm_status status) noexcept nogil:
     return rbm_status_text(status)
+
+
+cdef rbm_mph_options mph_defaults() noexcept nogil:
+    return rbm_mph_defaults()
+
+
+cdef rbm_status mph_create(
+    const rbm_lens *lens, const rbm_mph_options *options, int64_t n_bins,
+    const double *edges, rbm_mph **mph
+) noexcept nogil:
+    return rbm_mph_create(lens, options, n_bins, edges, mph)
+
+
+cdef int64_t mph_blocks(const rbm_mph *mph) noexcept nogil:
+    return rbm_mph_blocks(mph)
+
+
+cdef int64_t mph_size(const rbm_mph *mph) noexcept nogil:
+    return rbm_mph_size(mph)
+
+
+cdef rbm_status mph_add(const rbm_mph *mph, int64_t block, double *sums) noexcept nogil:
+    return rbm_mph_add(mph, block, sums)
+
+
+cdef rbm_status mph_finish(
+    const rbm_mph *mph, const double *sums, rbm_mph_results *results
+) noexcept nogil:
+    return rbm_mph_finish(mph, sums, results)
+
+
+cdef void mph_destroy(rbm_mph *mph) noexcept nogil:
+    rbm_mph_destroy(mph)
+
+
+cdef rbm_status map_create(
+    const rbm_lens *lens, const rbm_pixels *pixels, double rays_per_pixel,
+    const double *region, rbm_map **job
+) noexcept nogil:
+    return rbm_map_create(lens, pixels, rays_per_pixel, region, job)
+
+
+cdef int64_t map_blocks(const rbm_map *job) noexcept nogil:
+    return rbm_map_blocks(job)
+
+
+cdef int64_t map_size(const rbm_map *job) noexcept nogil:
+    return rbm_map_size(job)
+
+
+cdef rbm_status map_add(const rbm_map *job, int64_t block, uint64_t *sums) noexcept nogil:
+    return rbm_map_add(job, block, sums)
+
+
+cdef rbm_status map_finish(
+    const rbm_map *job, int64_t n_sums, uint64_t *sums, double *mu
+) noexcept nogil:
+    return rbm_map_finish(job, n_sums, sums, mu)
+
+
+cdef void map_destroy(rbm_map *job) noexcept nogil:
+    rbm_map_destroy(job)
+
+
+cdef rbm_status finder_create(
+    const rbm_lens *lens, int64_t count, const double *sources, double rtol,
+    rbm_finder **finder
+) noexcept nogil:
+    return rbm_finder_create(lens, count, sources, rtol, finder)
+
+
+cdef int64_t finder_blocks(const rbm_finder *finder) noexcept nogil:
+    return rbm_finder_blocks(finder)
+
+
+cdef rbm_status finder_search(
+    const rbm_finder *finder, int64_t block, const rbm_image_results *results
+) noexcept nogil:
+    return rbm_finder_search(finder, block, results)
+
+
+cdef void finder_destroy(rbm_finder *finder) noexcept nogil:
+    rbm_finder_destroy(finder)

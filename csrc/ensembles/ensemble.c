@@ -4,7 +4,7 @@
 #include "allocate.h"
 #include "float_mode.h"
 #include "kernels/kernels.h"
-#include "lenses/lens.h"
+#include "lenses/outline.h"
 #include "multipole/interpolation.h"
 #include "multipole/tree.h"
 #include "order.h"
@@ -28,7 +28,13 @@ static rbm_status change(const rbm_lens *lens, const rbm_bundles *bundles) {
 
 static void release(rbm_lens *lens) { rbm_tree_free(&((ensemble *)lens)->tree); }
 
-static const rbm_model model = {rbm_deflect_by_change, change, release};
+static rbm_status add_outline(const rbm_lens *lens, rbm_outline *outline) {
+    const ensemble *self = (const ensemble *)lens;
+    outline->tol = fmax(outline->tol, self->tree.tol + self->interpolation_tol);
+    return rbm_ensemble_outline(&self->tree.lenses, outline);
+}
+
+static const rbm_model model = {rbm_deflect_by_change, change, release, add_outline};
 
 const rbm_tree *rbm_ensemble_tree(const rbm_lens *lens) {
     return lens->model == &model ? &((const ensemble *)lens)->tree : NULL;

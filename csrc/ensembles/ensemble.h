@@ -3,6 +3,7 @@
 #define RBM_ENSEMBLE_H
 
 #include "kernels/kernels.h"
+#include "lenses/lens.h"
 #include "team.h"
 #include "types/catalogue.h"
 
@@ -23,6 +24,9 @@ const rbm_tree *rbm_ensemble_tree(const rbm_lens *lens);
  * truncated halos with a multipole tree, it is `repeated` itself. */
 rbm_status rbm_tabulated_create(rbm_lens *repeated, const rbm_lens *halos, double period,
                                 double kappa, const rbm_team *team, rbm_lens **lens);
+
+/* Adds them to an outline. */
+rbm_status rbm_ensemble_outline(const rbm_catalogue *lenses, rbm_outline *outline);
 
 /* Checks the lenses and fills the catalogue, which must be zero. Massless lenses are left out. */
 rbm_status rbm_ensemble_list(const rbm_ensemble *ensemble, const rbm_kernels *kernels,

@@ -1,6 +1,6 @@
 /* A repeated square of halos in a sheet, read from a table of cells. */
 #include "ensembles/ensemble.h"
-#include "lenses/lens.h"
+#include "lenses/outline.h"
 #include "multipole/halo_table.h"
 
 typedef struct {
@@ -25,15 +25,18 @@ static void release(rbm_lens *lens) {
     rbm_lens_destroy(((tabulated *)lens)->repeated);
 }
 
-static const rbm_model model = {rbm_deflect_by_change, change, release};
+static rbm_status add_outline(const rbm_lens *lens, rbm_outline *outline) {
+    return rbm_outline_add(((const tabulated *)lens)->repeated, outline);
+}
+
+static const rbm_model model = {rbm_deflect_by_change, change, release, add_outline};
 
 rbm_status rbm_tabulated_create(rbm_lens *repeated, const rbm_lens *halos, double period,
                                 double kappa, const rbm_team *team, rbm_lens **lens) {
     const rbm_tree *tree = rbm_ensemble_tree(halos);
     if (!tree || !tree->multipoles || !tree->n_nodes || tree->lenses.profile != RBM_NFW ||
         tree->lenses.table || isfinite(tree->lenses.aperture) || tree->lenses.count >= INT32_MAX) {
-        *lens = repeated;
-        atomic_fetch_add(&repeated->references, 1);
+        *lens = rbm_lens_retain(repeated);
         return RBM_OK;
     }
     rbm_lens *made = NULL;

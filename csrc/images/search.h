@@ -7,22 +7,11 @@
 #ifndef RBM_SEARCH_H
 #define RBM_SEARCH_H
 
+#include <stdbool.h>
+
 #include "list.h"
 #include "team.h"
-
-/* A place where the lens is not smooth, which samples could miss. */
-typedef struct rbm_centre {
-    double x, y;
-    double core;   /* the radius of the disc that cells leave out */
-    double smooth; /* cells whose half diagonal is below this need not mind the centre */
-    double
-        bound; /* on the deflection that it adds, unless that is a point mass's; may be infinite */
-    double
-        mass; /* of a point mass in a single plane, or 0. For that, without its own deflection: */
-    double source[2], jacobian[2][2];
-    double spread; /* and how far from `source` that puts the rim of the core */
-    double bend;   /* and from where that linear map does */
-} rbm_centre;
+#include "types/centre.h"
 
 typedef struct rbm_search {
     const rbm_lens *lens;
@@ -38,7 +27,12 @@ typedef struct rbm_search {
     double rtol;
     int64_t n_centres;
     const rbm_centre *centres;
+    bool one_task; /* for sources that are already a share of some */
 } rbm_search;
+
+/* Fills in what the search needs of each point mass in a single plane. */
+rbm_status rbm_find_cores(const rbm_lens *lens, double step, int64_t count, rbm_centre *centres,
+                          const rbm_team *team);
 
 /* What is known of one source. */
 typedef struct rbm_total {

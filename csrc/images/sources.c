@@ -55,7 +55,8 @@ static rbm_status find(const rbm_search *search, int64_t count, const double *so
     if (count < 1 || search->n_centres > INT32_MAX)
         return count ? RBM_ERROR_ARGUMENT : RBM_OK;
     const int64_t size = rbm_power_of_two_from(rbm_max(count, RBM_SMALLEST_GROUP));
-    const int64_t task = rbm_min(rbm_max(size / TASKS, SMALLEST_TASK), LARGEST_TASK);
+    const int64_t task =
+        search->one_task ? size : rbm_min(rbm_max(size / TASKS, SMALLEST_TASK), LARGEST_TASK);
     rbm_source_tree tree = {.search = search,
                             .points = rbm_allocate(count, sizeof *tree.points),
                             .totals = rbm_allocate(count, sizeof *tree.totals),

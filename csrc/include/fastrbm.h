@@ -19,7 +19,7 @@ extern "C" {
 #define RBM_API
 #endif
 
-#define RBM_VERSION "0.1.0"
+#define RBM_VERSION "0.2.0"
 
 /* Rays in the ring of a bundle. */
 #define RBM_MIN_RAYS 4
@@ -40,7 +40,11 @@ typedef enum rbm_status {
     RBM_ERROR_RAYS = 6,
     RBM_ERROR_ISA = 7,
     RBM_ERROR_CANCELLED = 8,
-    RBM_ERROR_CALLBACK = 9
+    RBM_ERROR_CALLBACK = 9,
+    RBM_ERROR_LENS = 10,
+    RBM_ERROR_SINGULAR = 11,
+    RBM_ERROR_PIXELS = 12,
+    RBM_ERROR_EMPTY = 13
 } rbm_status;
 
 /* One line that says what the status means. Never NULL. */
@@ -82,7 +86,7 @@ RBM_API rbm_status rbm_sis_create(int64_t count, const double *positions, const 
                                   double r_lens, rbm_lens **lens);
 
 /* NFW halos, with kappa_s = rho_s r_s / Sigma_crit. `r_trunc` (NULL or infinite for none) cuts each
- * off in three dimensions. It is a point mass from there on, which is what a `tol` puts to use. */
+ * off in three dimensions. `tol` is as for point masses. */
 RBM_API rbm_status rbm_nfw_create(int64_t count, const double *positions, const double *kappa_s,
                                   const double *r_s, const double *r_trunc, double r_lens,
                                   double tol, rbm_lens **lens);
@@ -154,6 +158,122 @@ RBM_API rbm_status rbm_planes_trace_bundles(const rbm_lens *planes, int64_t n_so
 /* Traces `count` rays, and adds 1 to the pixel where each lands. Threads may share `counts`. */
 RBM_API rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const double *x,
                                     const rbm_pixels *pixels, uint64_t *counts);
+
+/* ---- The histogram of bundles ----
+ *
+ * This and the next two jobs are cut into blocks, numbered from 0, for the host's threads or ranks
+ * to share out. Do each block once, in any order. A job keeps its lens alive, and never changes
+ * once it is made. Each constructor sets its result to NULL if it fails, and each destructor takes
+ * NULL. */
+
+typedef struct rbm_mph rbm_mph;
+
+/* The keywords of Python's bundle_mph, whose counts the same seed gives. */
+typedef struct rbm_mph_options {
+    double centre[2], half_width[2]; /* of the field in the image plane */
+    int64_t n_bundles;
+    uint64_t seed;
+    double radius;
+    int64_t n_rays;
+    double x_cut; /* in Einstein radii: a bundle that is nearer to a lens is rejected */
+    int by_area;  /* 0 counts all bundles equally */
+} rbm_mph_options;
+
+/* Python's defaults. `half_width` is left for the caller to set, and the seed is 0. */
+RBM_API rbm_mph_options rbm_mph_defaults(void);
+
+/* `edges` are n_bins + 1 rising magnifications. */
+RBM_API rbm_status rbm_mph_create(const rbm_lens *lens, const rbm_mph_options *options,
+                                  int64_t n_bins, const double *edges, rbm_mph **mph);
+
+/* The number of blocks. */
+RBM_API int64_t rbm_mph_blocks(const rbm_mph *mph);
+
+/* The length of an array of sums. */
+RBM_API int64_t rbm_mph_size(const rbm_mph *mph);
+
+/* Adds a block to `sums`, which start as zeros. Each thread or rank needs its own. The host then
+ * adds those up, element by element. */
+RBM_API rbm_status rbm_mph_add(const rbm_mph *mph, int64_t block, double *sums);
+
+/* The caller sets the arrays, or leaves them NULL. rbm_mph_finish writes the rest. */
+typedef struct rbm_mph_results {
+    int64_t *counts;     /* [n_bins] */
+    double *probability; /* [n_bins] with the underflow and the overflow it sums to 1 */
+    double *error;       /* [n_bins] 1 sigma */
+    double underflow, overflow, mean, variance;
+    int64_t n_kept;
+    int64_t rejected[3]; /* for x_cut, as invalid, and as demagnified */
+} rbm_mph_results;
+
+/* Gives RBM_ERROR_EMPTY if no bundle was kept. */
+RBM_API rbm_status rbm_mph_finish(const rbm_mph *mph, const double *sums, rbm_mph_results *results);
+
+/* Frees the job. */
+RBM_API void rbm_mph_destroy(rbm_mph *mph);
+
+/* ---- A magnification map, by polygons ---- */
+
+typedef struct rbm_map rbm_map;
+
+/* `rays_per_pixel` is usually 1, and more makes the map converge.
+ *
+ * `region` is x_min, x_max, y_min and y_max of the image plane to cover. If it is NULL, one is
+ * found that has all but 0.1% of the flux; grids, custom lenses and stacks then give
+ * RBM_ERROR_LENS. So does any lens that has an r_lens. */
+RBM_API rbm_status rbm_map_create(const rbm_lens *lens, const rbm_pixels *pixels,
+                                  double rays_per_pixel, const double *region, rbm_map **map);
+
+/* The number of blocks. They differ much in cost, so share them out dynamically. */
+RBM_API int64_t rbm_map_blocks(const rbm_map *map);
+
+/* The length of an array of sums, which is a little over the number of pixels. */
+RBM_API int64_t rbm_map_size(const rbm_map *map);
+
+/* Adds a block to `sums`, which start as zeros. Each thread or rank needs its own. They are
+ * integers that wrap around, so the map is the same however the blocks are shared out. */
+RBM_API rbm_status rbm_map_add(const rbm_map *map, int64_t block, uint64_t *sums);
+
+/* Moves `n_sums` arrays of sums, which lie end to end, into the first. Writes the total
+ * magnification of each pixel to `mu`, [ny][nx]. */
+RBM_API rbm_status rbm_map_finish(const rbm_map *map, int64_t n_sums, uint64_t *sums, double *mu);
+
+/* Frees the job. */
+RBM_API void rbm_map_destroy(rbm_map *map);
+
+/* ---- Every image of point sources ---- */
+
+typedef struct rbm_finder rbm_finder;
+
+/* `rtol`, from 0 to 0.1, is the share of the flux that may be left out. Grids, custom lenses,
+ * stacks and lenses that have an r_lens give RBM_ERROR_LENS. */
+RBM_API rbm_status rbm_finder_create(const rbm_lens *lens, int64_t count, const double *sources,
+                                     double rtol, rbm_finder **finder);
+
+/* The number of blocks. Each has sources that are close together, wherever they are in the list. */
+RBM_API int64_t rbm_finder_blocks(const rbm_finder *finder);
+
+/* What an image is, on the surface of arrival times. */
+enum { RBM_NO_IMAGE = 0, RBM_MINIMUM = 1, RBM_SADDLE = 2, RBM_MAXIMUM = 3 };
+
+/* Where rbm_finder_search writes. An array that is NULL is left out. With only the first two, faint
+ * images are summed in bulk, which is far quicker among many stars. */
+typedef struct rbm_image_results {
+    double *total_mu;   /* [count] infinite on a caustic */
+    int *complete;      /* [count] 0 if the index theorem shows that images are missing */
+    int64_t *count;     /* [count] how many were found, which may be more than max_images */
+    int64_t max_images; /* the brightest so many are written, and unused places are cleared */
+    double *positions;  /* [count][max_images][2] NaN where there is none */
+    double *mu;         /* [count][max_images] signed */
+    int *kind;          /* [count][max_images] */
+} rbm_image_results;
+
+/* Writes the entries of one block's sources and no others, so threads may share the arrays. */
+RBM_API rbm_status rbm_finder_search(const rbm_finder *finder, int64_t block,
+                                     const rbm_image_results *results);
+
+/* Frees the job. */
+RBM_API void rbm_finder_destroy(rbm_finder *finder);
 
 #ifdef __cplusplus
 }

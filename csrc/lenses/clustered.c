@@ -9,7 +9,7 @@
 
 #include "allocate.h"
 #include "arithmetic.h"
-#include "lenses/lens.h"
+#include "lenses/outline.h"
 
 enum { PROBE_RAYS = 4 };
 
@@ -114,7 +114,12 @@ static void release(rbm_lens *lens) {
     rbm_lens_destroy(((clustered *)lens)->objects);
 }
 
-static const rbm_model model = {rbm_deflect_by_change, change, release};
+static rbm_status add_outline(const rbm_lens *lens, rbm_outline *outline) {
+    outline->torn = outline->may_have_voids = true;
+    return rbm_outline_add(((const clustered *)lens)->contrast, outline);
+}
+
+static const rbm_model model = {rbm_deflect_by_change, change, release, add_outline};
 
 rbm_status rbm_clustered_create(rbm_lens *contrast, double mean_kappa, rbm_lens *objects,
                                 double period, rbm_lens **lens) {

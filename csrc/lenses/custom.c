@@ -66,7 +66,7 @@ static rbm_status change(const rbm_lens *lens, const rbm_bundles *b) {
     return status;
 }
 
-static const rbm_model model = {rbm_deflect_by_change, change, NULL};
+static const rbm_model model = {rbm_deflect_by_change, change, NULL, NULL};
 
 static rbm_status create(rbm_deflector function, void *context, rbm_lens **lens) {
     if (!lens)

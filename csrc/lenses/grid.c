@@ -135,7 +135,7 @@ static rbm_status change(const rbm_lens *lens, const rbm_bundles *b) {
 
 static void release(rbm_lens *lens) { rbm_free(((grid *)lens)->spline.coefficients); }
 
-static const rbm_model model = {rbm_deflect_by_change, change, release};
+static const rbm_model model = {rbm_deflect_by_change, change, release, NULL};
 
 static rbm_status create(const rbm_pixels *p, const double *alpha, int periodic, int64_t n_moments,
                          const double *moments, double radius, rbm_lens **lens) {

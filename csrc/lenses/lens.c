@@ -21,11 +21,15 @@ rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens)
     return RBM_OK;
 }
 
+rbm_lens *rbm_lens_retain(const rbm_lens *lens) {
+    atomic_fetch_add(&((rbm_lens *)lens)->references, 1);
+    return (rbm_lens *)lens;
+}
+
 rbm_lens *rbm_lens_retain_part(rbm_lens *whole, rbm_lens *part) {
-    atomic_fetch_add(&part->references, 1);
     whole->cost += part->cost;
     whole->span = rbm_max(whole->span, part->span);
-    return part;
+    return rbm_lens_retain(part);
 }
 
 void rbm_lens_destroy(rbm_lens *lens) {

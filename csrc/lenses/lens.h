@@ -12,12 +12,16 @@
 #include "types/plain.h"
 #include "types/rays.h"
 
+typedef struct rbm_outline rbm_outline;
+
 typedef struct rbm_model {
     rbm_status (*deflect)(const rbm_lens *lens, const rbm_rays *rays);
     /* Deflects the centres too. A bundle that it cannot follow gets a change of NaN. */
     rbm_status (*change)(const rbm_lens *lens, const rbm_bundles *bundles);
     /* Frees what the model holds beyond its own struct. May be NULL. */
     void (*release)(rbm_lens *lens);
+    /* Adds the lens to an outline. May be NULL. */
+    rbm_status (*outline)(const rbm_lens *lens, rbm_outline *outline);
 } rbm_model;
 
 /* The first member of every model's struct. */
@@ -32,6 +36,9 @@ struct rbm_lens {
 
 /* Allocates a model's struct of `size` bytes, cleared but for its rbm_lens. */
 rbm_status rbm_lens_create(const rbm_model *model, size_t size, rbm_lens **lens);
+
+/* Takes a reference, which rbm_lens_destroy gives back. */
+rbm_lens *rbm_lens_retain(const rbm_lens *lens);
 
 /* Takes a reference to `part` for `whole`, whose cost then includes it. */
 rbm_lens *rbm_lens_retain_part(rbm_lens *whole, rbm_lens *part);

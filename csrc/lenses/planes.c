@@ -10,6 +10,7 @@
 #include "allocate.h"
 #include "float_mode.h"
 #include "kernels/kernels.h"
+#include "lenses/outline.h"
 #include "types/planes.h"
 
 typedef struct {
@@ -104,7 +105,26 @@ static void release(rbm_lens *lens) {
         rbm_lens_destroy(self->planes[i].lens);
 }
 
-static const rbm_model model = {rbm_deflect_by_change, change, release};
+static rbm_status add_outline(const rbm_lens *lens, rbm_outline *outline) {
+    const stack *self = (const stack *)lens;
+    double width = 1, slope = 0; /* of the beam that is empty in every plane */
+    for (int64_t i = 0; i < self->count; i++) {
+        const struct plane *plane = self->planes + i;
+        rbm_outline own;
+        rbm_lens_outline(plane->lens, NULL, &own);
+        slope += own.empty_kappa * width / plane->ratio;
+        width -= slope * (plane->ratio - (i + 1 < self->count ? plane[1].ratio : 0));
+        outline->torn |= own.torn;
+        outline->may_have_voids |= own.may_have_voids;
+        outline->widest_cell = fmin(outline->widest_cell, own.widest_cell);
+    }
+    outline->empty_kappa += 1 - width;
+    outline->bounded = false;
+    outline->bounds.analytic = false;
+    return RBM_OK;
+}
+
+static const rbm_model model = {rbm_deflect_by_change, change, release, add_outline};
 
 bool rbm_lens_has_planes(const rbm_lens *lens) { return lens && lens->model == &model; }
 

@@ -2,7 +2,7 @@
  * offset. */
 #include "float_mode.h"
 #include "kernels/kernels.h"
-#include "lenses/lens.h"
+#include "lenses/outline.h"
 
 static rbm_status deflect(const rbm_lens *lens, const rbm_rays *rays) {
     lens->kernels->linear(lens->plain.sheet, rays);
@@ -16,7 +16,17 @@ static rbm_status change(const rbm_lens *lens, const rbm_bundles *b) {
     return deflect(lens, &ring);
 }
 
-static const rbm_model model = {deflect, change, NULL};
+static rbm_status add_outline(const rbm_lens *lens, rbm_outline *outline) {
+    const rbm_symmetric *h = &lens->plain.sheet;
+    outline->bounds.hessian[0][0] += h->xx;
+    outline->bounds.hessian[0][1] += h->xy;
+    outline->bounds.hessian[1][0] += h->xy;
+    outline->bounds.hessian[1][1] += h->yy;
+    outline->empty_kappa += fmin((h->xx + h->yy) / 2, 0);
+    return RBM_OK;
+}
+
+static const rbm_model model = {deflect, change, NULL, add_outline};
 
 static rbm_status create(double kappa, double gamma1, double gamma2, rbm_lens **lens) {
     if (!lens)

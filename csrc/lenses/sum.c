@@ -1,6 +1,6 @@
 /* Several lenses in one plane. Models add to their outputs, so a sum just calls each in turn. */
 #include "float_mode.h"
-#include "lenses/lens.h"
+#include "lenses/outline.h"
 
 typedef struct {
     rbm_lens base;
@@ -30,7 +30,15 @@ static void release(rbm_lens *lens) {
         rbm_lens_destroy(self->parts[i]);
 }
 
-static const rbm_model model = {deflect, change, release};
+static rbm_status add_outline(const rbm_lens *lens, rbm_outline *outline) {
+    const sum *self = (const sum *)lens;
+    rbm_status status = RBM_OK;
+    for (int64_t i = 0; i < self->count && status == RBM_OK; i++)
+        status = rbm_outline_add(self->parts[i], outline);
+    return status;
+}
+
+static const rbm_model model = {deflect, change, release, add_outline};
 
 static rbm_status create(int64_t count, rbm_lens *const *parts, rbm_lens **lens) {
     if (!lens)

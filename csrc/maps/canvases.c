@@ -5,9 +5,7 @@
 enum { ENTRIES_A_TASK = 1 << 18 };
 
 static int64_t row_length(const rbm_canvases *all) { return all->nx + 2 * RBM_CANVAS_SIDES; }
-static int64_t layer_size(const rbm_canvases *all) {
-    return (all->ny + rbm_tall_rows(all->ny) + 4) * row_length(all);
-}
+static int64_t layer_size(const rbm_canvases *all) { return rbm_canvas_size(all->nx, all->ny); }
 static int64_t canvas_size(const rbm_canvases *all) { return all->n_parities * layer_size(all); }
 static int64_t rows_a_task(const rbm_canvases *all) { return 1 + ENTRIES_A_TASK / row_length(all); }
 

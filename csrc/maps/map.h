@@ -38,8 +38,11 @@ typedef struct rbm_polygon_plan {
     double typical_mu;  /* as in types/mesh.h */
 } rbm_polygon_plan;
 
-/* Adds the cells from `first`, a multiple of RBM_MOST_ROOTS roots, to `end`. Adds the number of
- * rays to `traced`. */
+/* In cells: up to RBM_MOST_ROOTS roots. */
+int64_t rbm_polygon_task_size(const rbm_lattice *lattice);
+
+/* Adds the cells from `first`, where a task starts, to `end`. Adds the number of rays to `traced`.
+ */
 rbm_status rbm_map_polygons(const rbm_lens *lens, const rbm_polygon_plan *plan, int64_t first,
                             int64_t end, const rbm_canvases *canvases, int64_t *traced,
                             const rbm_team *team);

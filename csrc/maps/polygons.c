@@ -162,6 +162,12 @@ static rbm_status run_task(void *context, int64_t task, int worker) {
     return RBM_OK;
 }
 
+/* A tree gains from many rays at once, but a small map must still have tasks to share. */
+int64_t rbm_polygon_task_size(const rbm_lattice *lattice) {
+    const int64_t roots = lattice->n_tiles ? lattice->tiles[lattice->n_tiles - 1].end / ROOT : 0;
+    return ROOT * (roots < 128 ? 1 : roots < 2048 ? 4 : RBM_MOST_ROOTS);
+}
+
 static rbm_status map_polygons(job *self, const rbm_canvases *all, int64_t *traced) {
     const rbm_pixels *p = &self->plan->pixels;
     const rbm_lattice *lattice = &self->plan->lattice;
@@ -171,9 +177,7 @@ static rbm_status map_polygons(job *self, const rbm_canvases *all, int64_t *trac
         lattice->step[0][0] * self->per_pixel[0] * lattice->step[1][1] * self->per_pixel[1];
     self->limits =
         (rbm_mesh_limits){{(double)p->nx, (double)p->ny}, pow(cell, 0.75), self->plan->typical_mu};
-    /* A tree gains from many rays at once, but a small map must still have tasks to share. */
-    const int64_t roots = lattice->n_tiles ? lattice->tiles[lattice->n_tiles - 1].end / ROOT : 0;
-    self->task_size = ROOT * (roots < 128 ? 1 : roots < 2048 ? 4 : RBM_MOST_ROOTS);
+    self->task_size = rbm_polygon_task_size(lattice);
     const int64_t tasks = rbm_divide_up(self->end - self->first, self->task_size);
     const int workers = rbm_team_workers(self->team, tasks);
     rbm_canvas *canvases = rbm_allocate(all->count, sizeof *canvases);

@@ -24,6 +24,10 @@ typedef struct rbm_canvas {
 
 static inline int64_t rbm_tall_rows(int64_t ny) { return (ny + RBM_TALL - 1) / RBM_TALL; }
 
+static inline int64_t rbm_canvas_size(int64_t nx, int64_t ny) {
+    return (ny + rbm_tall_rows(ny) + 4) * (nx + 2 * RBM_CANVAS_SIDES);
+}
+
 /* The rounding of a slope grows along a row, so wider maps get more bits for the fraction. */
 static inline double rbm_canvas_unit(int64_t nx) {
     double unit = 0x1p30;

@@ -11,3 +11,5 @@ find_package(OpenMP REQUIRED)
 
 add_executable(host host.c)
 target_link_libraries(host PRIVATE fastrbm::fastrbm OpenMP::OpenMP_C)
+add_executable(jobs jobs.c)
+target_link_libraries(jobs PRIVATE fastrbm::fastrbm OpenMP::OpenMP_C)

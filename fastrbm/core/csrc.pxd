@@ -224,14 +224,33 @@ cdef extern from "images/search.h" nogil:
         double focus[2]
         int64_t n_rays, n_centres
         const rbm_centre *centres
+        bint one_task
 
     void rbm_list_free(rbm_list *items)
+    rbm_status rbm_find_cores(
+        const rbm_lens *lens, double step, int64_t count, rbm_centre *centres, const rbm_team *team)
     rbm_status rbm_find_images(
         const rbm_search *search, int64_t count, const double *sources, rbm_total *totals,
         rbm_list *images, const rbm_team *team)
     rbm_status rbm_find_crossings(
         const rbm_search *search, const double *centre, const double *half_width,
         rbm_list *crossings, const rbm_team *team)
+
+
+cdef extern from "maps/planning.h" nogil:
+    ctypedef struct rbm_bounds:
+        double compact_mass, squared_masses, heaviest
+        int analytic
+
+    ctypedef struct rbm_map_planner:
+        const rbm_lens *lens
+        rbm_bounds bounds
+        rbm_pixels pixels
+        const rbm_team *team
+
+    rbm_status rbm_shrink_region(const rbm_map_planner *planner, double *region)
+    rbm_status rbm_lay_tiles(
+        const rbm_map_planner *planner, const rbm_lattice *lattice, int64_t finest, rbm_list *tiles)
 
 
 cdef extern from "histograms/mixture.h" nogil:

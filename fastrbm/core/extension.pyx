@@ -176,48 +176,6 @@ cdef class Handle:
         return traced
 
 
-def canvas_shape(grid):
-    nx, ny = grid.n_pix
-    return ny + rbm_tall_rows(ny) + 4, nx + 2 * <int>RBM_CANVAS_SIDES
-
-
-cdef rbm_canvases canvases_of(sums, grid) except *:
-    return rbm_canvases(
-        sums.shape[0], sums.shape[1], grid.n_pix[0], grid.n_pix[1], <uint64_t *>data(sums))
-
-
-def gather_canvases(sums, grid, int threads):
-    cdef OpenMPTeam team
-    cdef rbm_canvases canvases = canvases_of(sums, grid)
-    init_team(&team, threads)
-    team.polls = False  # The first canvas must hold everything, or a checkpoint would not.
-    with nogil:
-        rbm_canvases_gather(&canvases, &team.base)
-
-
-def finish_canvases(sums, grid, maps, int threads):
-    """Returns whether every pixel is within the range of the fixed point."""
-    cdef OpenMPTeam team
-    cdef rbm_status status
-    cdef rbm_canvases canvases = canvases_of(sums, grid)
-    cdef double *mu = data(maps)
-    init_team(&team, threads)
-    with nogil:
-        status = rbm_canvases_finish(&canvases, mu, &team.base)
-    return status != RBM_ERROR_ARGUMENT and not check(status)
-
-
-def average_discs(sums, centres, radii, layers, means, int threads):
-    cdef OpenMPTeam team
-    cdef rbm_status status
-    cdef rbm_discs discs = rbm_discs(
-        sums.shape[1] - 2, len(sums), data(sums), len(means), len(radii), data(centres),
-        data(radii), len(layers), data(layers), data(means))
-    with nogil:
-        status = rbm_average_discs(&discs, init_team(&team, threads))
-    check(status)
-
-
 cdef rbm_copy copy_of(object description, int64_t total_slabs) except *:
     cdef rbm_copy copy
     axes, scales, shifts, copy.first_slab, copy.n_slabs = description
@@ -250,4 +208,5 @@ def project(positions, masses, double mass, copies, slab_ends, grids, int thread
 
 include "lenses.pxi"
 include "images.pxi"
+include "maps.pxi"
 include "statistics.pxi"

@@ -8,18 +8,28 @@ cdef rbm_search search_of(Handle lens, dict settings, centres) except *:
     search.widest, search.grading = settings["widest"], settings["grading"]
     search.step, search.n_rays = settings["step"], settings["n_rays"]
     search.noise, search.safety = settings["noise"], settings["safety"]
-    search.rtol = settings["rtol"]
+    search.rtol, search.one_task = settings["rtol"], False
     search.n_centres, search.centres = len(centres), <rbm_centre *>data(centres)
     return search
 
 
-cdef taken_from(rbm_list *items, size_t size, rbm_status status):
+cdef taken_from(rbm_list *items, size_t size, rbm_status status, str name="sources"):
     """The list's bytes. It is freed, and then any failure is raised."""
     try:
-        check(status, "sources")
+        check(status, name)
         return bytearray((<char *>items.items)[:items.count * size] if items.count else b"")
     finally:
         rbm_list_free(items)
+
+
+def find_cores(Handle lens, double step, centres, int threads):
+    cdef OpenMPTeam team
+    cdef rbm_status status
+    cdef int64_t count = len(centres)
+    cdef rbm_centre *out = <rbm_centre *>data(centres)
+    with nogil:
+        status = rbm_find_cores(lens.lens, step, count, out, lens.init_team(&team, threads))
+    check(status)
 
 
 def find_images(Handle lens, dict settings, centres, sources, totals, bint keep, int threads):

@@ -57,6 +57,10 @@ def compiler_flags() -> list[str]:
     return [f"-I{get_include()}"]
 
 
+def fortran_source() -> str:
+    return str(_PACKAGE / "include" / "fastrbm.f90")
+
+
 def linker_flags() -> list[str]:
     folder = _PACKAGE / "lib"
     return [f"-L{folder}", f"-Wl,-rpath,{folder}", "-lfastrbm", "-lm"]

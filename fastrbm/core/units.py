@@ -34,6 +34,8 @@ def converted(
     """The `numbers` that `value` holds, in `target`. They are not copied if they are in it."""
     unit = unit_of(value)
     libraries = libraries_of(unit)
+    if target == "mag" and libraries & {"unyt", "pint"}:  # They have no magnitudes.
+        raise UnitError(f"{name} is in {unit}")
     if "unyt" in libraries:
         factor = _unyt_factor(name, value, target, comoving)
         return numbers if factor == 1 else np.multiply(numbers, factor, dtype=np.float64)

@@ -36,35 +36,6 @@ def centres_from(rows: Floats) -> Centres:
     return centres
 
 
-def with_cores(centres: Centres, mapping: Mapping) -> Centres:
-    """Gives each point mass the disc in which its own shear is twice all that the others do."""
-    centres, todo = centres.copy(), np.flatnonzero(centres["mass"])
-    widest = np.minimum(0.65 * np.sqrt(centres["mass"]), 0.4 * _gaps(centres["at"]))
-    centres["core"][todo] = widest[todo]
-    for _ in range(60):
-        if not len(todo):
-            break
-        at, mass, core = (centres[name][todo] for name in ("at", "mass", "core"))
-        x = at[:, None] + core[:, None, None] * _RING
-        source, jacobian = mapping(x)
-        offset = x - at[:, None]
-        squared = (offset**2).sum(-1)[..., None]
-        own = mass[:, None, None] * offset / squared
-        outer = own[..., None] * offset[..., None, :]
-        jacobian += (mass[:, None, None, None] * np.eye(2) - 2 * outer) / squared[..., None]
-        source += own
-        centres["source"][todo], centres["jacobian"][todo] = source.mean(1), jacobian.mean(1)
-        spread = np.linalg.norm(source - source.mean(1, keepdims=True), axis=-1).max(1)
-        linear = source.mean(1, keepdims=True) + offset @ jacobian.mean(1).swapaxes(1, 2)
-        centres["spread"][todo] = spread
-        centres["bend"][todo] = np.linalg.norm(source - linear, axis=-1).max(1)
-        stretch = np.maximum(largest_stretch(jacobian).max(1), spread / core)
-        wide = 2 * stretch * core**2 > mass
-        todo = todo[wide]
-        centres["core"][todo] = 0.97 * np.sqrt(mass[wide] / (2 * stretch[wide]))
-    return centres
-
-
 def as_poles(
     centres: Centres, mapping: Mapping, sources: Floats, far: float
 ) -> tuple[Centres, int, int]:

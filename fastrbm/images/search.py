@@ -11,7 +11,7 @@ from fastrbm.core import arguments, extension
 from fastrbm.core.arguments import Floats
 from fastrbm.core.memory import require_memory
 from fastrbm.core.pixels import Grid
-from fastrbm.images.centres import Centres, as_poles, centres_from, largest_stretch, with_cores
+from fastrbm.images.centres import Centres, as_poles, centres_from, largest_stretch
 from fastrbm.images.singularities import singular_centres
 from fastrbm.lenses.base import Lens, build, traits_of
 from fastrbm.lenses.bounds import Bounds
@@ -75,7 +75,8 @@ class Search:
             poles = as_poles(self.unfinished, self.mapping, np.array(field.centre), far)
             self.centres, winding, self.unresolved = poles
         else:
-            self.centres = with_cores(centres_from(traits.centre_rows()), self.mapping)
+            self.centres = centres_from(traits.centre_rows())
+            extension.find_cores(self.native, self.step, self.centres, request.threads)
             winding = int(np.count_nonzero(self.centres["mass"]))
         self.parity -= winding
         if traits.differenced:

@@ -11,9 +11,8 @@ from fastrbm.lenses.fingerprints import fingerprints
 from fastrbm.lenses.solvers import Request
 from fastrbm.maps.map import MagnificationMap
 from fastrbm.maps.polygons import Polygons
-from fastrbm.maps.region import checked_region, find_region
 from fastrbm.maps.shooting import Shooting
-from fastrbm.maps.tiling import Tiler, Tiling
+from fastrbm.maps.tiling import Tiling, checked_region, find_region, find_tiles
 from fastrbm.runs.identity import Identity
 from fastrbm.tracing.provenance import run_of
 
@@ -65,9 +64,8 @@ class MapJob:
             check_stars(self.traits, jacobian, grid, self.region is not None)
         if plan is None:
             region = self.region or find_region(self.native, bounds, grid, threads)
-            tiler = Tiler(self.native, bounds, grid, region, method.origin, method.step, threads)
             plan = {"solvers": request.chosen, "region": region}
-            plan["tiles"] = tiler.tiles(method.finest_tile)
+            plan["tiles"] = find_tiles(self.native, bounds, grid, method, region, threads)
         self.tiling = Tiling(method.origin, method.step, plan["region"], plan["tiles"])
         self.count = self.tiling.count
         method.sums = np.zeros(method.shape, method.dtype)

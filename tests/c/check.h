@@ -15,6 +15,7 @@ void scatter(double *values, int count, double half_width);
 void test_tracing(void);
 void test_failures(void);
 void test_jobs(void);
+void test_blocks(void);
 void test_models(void);
 
 #endif

@@ -28,6 +28,7 @@ int main(void) {
         test_tracing();
         test_failures();
         test_jobs();
+        test_blocks();
         test_models();
     }
     printf("%d passed, %d failed\n", passed, failed);

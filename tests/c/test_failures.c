@@ -4,6 +4,8 @@
 #include <string.h>
 
 #include "check.h"
+#include "ensembles/ensemble.h"
+#include "lenses/repeated.h"
 
 static long allocations_left = -1;
 
@@ -52,10 +54,75 @@ static rbm_status use_everything(void) {
     return status;
 }
 
-static void test_every_failed_allocation_is_a_status(void) {
+static rbm_status run_jobs(const rbm_lens *lens) {
+    static double sums[64], mu[16], places[8][2];
+    static uint64_t canvas[256];
+    rbm_mph_options options = rbm_mph_defaults();
+    options.half_width[0] = options.half_width[1] = 9;
+    options.n_bundles = 99;
+    rbm_mph *mph = NULL;
+    rbm_map *map = NULL;
+    rbm_finder *finder = NULL;
+    const rbm_image_results totals = {.total_mu = mu},
+                            images = {.max_images = 4, .positions = places[0]};
+    rbm_status status;
+    (void)((status = rbm_mph_create(lens, &options, 1, (double[]){1, 2}, &mph)) ||
+           (status = rbm_mph_add(mph, 0, sums)) ||
+           (status = rbm_mph_finish(mph, sums, &(rbm_mph_results){0})) ||
+           (status = rbm_map_create(lens, &(rbm_pixels){-1, 1, -1, 1, 4, 4}, 1,
+                                    (double[]){-3, 3, -3, 3}, &map)) ||
+           (status = rbm_map_add(map, 0, canvas)) ||
+           (status = rbm_map_finish(map, 1, canvas, mu)) ||
+           (status = rbm_finder_create(lens, 2, (double[]){0.1, 0.2, 3, 1}, 1e-4, &finder)) ||
+           (status = rbm_finder_search(finder, 0, &totals)) ||
+           (status = rbm_finder_search(finder, 0, &images)));
+    rbm_mph_destroy(mph);
+    rbm_map_destroy(map);
+    rbm_finder_destroy(finder);
+    return status;
+}
+
+static rbm_status use_jobs(void) {
+    rbm_lens *lens = NULL;
+    rbm_map *planned = NULL;
+    rbm_status status;
+    (void)((status = rbm_points_create(2, (double[]){0, 0, 1, 1}, NULL, 0, 0, &lens)) ||
+           (status = run_jobs(lens)) ||
+           (status = rbm_map_create(lens, &(rbm_pixels){-4, 4, -4, 4, 99, 99}, 1, NULL, &planned)));
+    rbm_map_destroy(planned);
+    rbm_lens_destroy(lens);
+    return status;
+}
+
+/* A table of halos, and profiles that are interpolated. */
+static rbm_status use_solvers(void) {
+    enum { HALOS = 6, SPHERES = 60, RAYS = 512 };
+    static double positions[2 * SPHERES], x[2 * RAYS], out[2 * RAYS], ones[SPHERES];
+    if (!x[0]) {
+        scatter(positions, 2 * SPHERES, 50);
+        scatter(x, 2 * RAYS, 1);
+        for (int j = 0; j < SPHERES; j++)
+            ones[j] = 1;
+    }
+    rbm_lens *lens[4] = {0};
+    rbm_status status;
+    (void)((status = rbm_nfw_create(HALOS, positions, ones, ones, ones, 0, 1e-3, lens)) ||
+           (status = rbm_repeated_create(lens[0], 90, lens + 1)) ||
+           (status = rbm_tabulated_create(lens[1], lens[0], 90, 0, NULL, lens + 2)) ||
+           (status = rbm_lens_trace_bundles(lens[2], 8, positions, 1e-3, 5,
+                                            &(rbm_bundle_results){.mu = out})) ||
+           (status = rbm_ensemble_build(
+                &(rbm_ensemble){RBM_SIS, SPHERES, positions, {ones}, 0, 1e-4}, NULL, lens + 3)) ||
+           (status = rbm_lens_deflect(lens[3], RAYS, x, out)));
+    for (int i = 0; i < 4; i++)
+        rbm_lens_destroy(lens[i]);
+    return status;
+}
+
+static void test_every_failed_allocation_is_a_status(rbm_status (*use)(void)) {
     for (long fatal = 0;; fatal++) {
         allocations_left = fatal;
-        rbm_status status = use_everything();
+        rbm_status status = use();
         bool failed = allocations_left < 0;
         allocations_left = -1;
         CHECK(status == (failed ? RBM_ERROR_MEMORY : RBM_OK));
@@ -73,6 +140,7 @@ static void test_floating_point_mode_and_flags_survive(void) {
     feenableexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
 #endif
     rbm_status status = use_everything();
+    status = status ? status : use_jobs();
     int rounding = fegetround(), flags = fetestexcept(FE_ALL_EXCEPT);
     fesetenv(&usual);
     CHECK(status == RBM_OK && rounding == FE_UPWARD && flags == 0);
@@ -111,6 +179,8 @@ static void test_bad_arguments_are_statuses(void) {
 
 void test_failures(void) {
     test_bad_arguments_are_statuses();
-    test_every_failed_allocation_is_a_status();
+    test_every_failed_allocation_is_a_status(use_everything);
+    test_every_failed_allocation_is_a_status(use_jobs);
+    test_every_failed_allocation_is_a_status(use_solvers);
     test_floating_point_mode_and_flags_survive();
 }

@@ -4,6 +4,7 @@
 #include "histograms/tally.h"
 #include "images/search.h"
 #include "lenses/repeated.h"
+#include "maps/discs.h"
 #include "maps/map.h"
 #include "types/canvas.h"
 
@@ -102,8 +103,8 @@ static void test_search_finds_the_images_and_the_ring_of_a_point_lens(double rto
     rbm_lens *lens;
     CHECK(rbm_points_create(1, (double[]){0, 0}, NULL, 0, 0, &lens) == RBM_OK);
     const rbm_centre star = {.core = 0.6, .mass = 1, .jacobian = {{1, 0}, {0, 1}}, .spread = 0.6};
-    const rbm_search search = {lens,  0, {0.1, 0.2}, 15,  {0, 0}, INFINITY, 0,
-                               1e-16, 2, 1e-15,      1.5, rtol,   1,        &star};
+    const rbm_search search = {lens, 0,     {0.1, 0.2}, 15,   {0, 0}, INFINITY, 0,    1e-16,
+                               2,    1e-15, 1.5,        rtol, 1,      &star,    false};
     rbm_list images = {0}, crossings = {0};
     CHECK(rbm_find_images(&search, COUNT, sources[0], totals, rtol ? NULL : &images, NULL) ==
           RBM_OK);
@@ -122,7 +123,26 @@ static void test_search_finds_the_images_and_the_ring_of_a_point_lens(double rto
     rbm_lens_destroy(lens);
 }
 
+static void test_discs_on_a_sloping_map_have_the_value_at_their_centres(void) {
+    double sums[6][8] = {{0}}, means[2] = {0, 0};
+    for (int k = 0; k < 6 * 7; k++)
+        sums[k / 7][k % 7 + 1] = sums[k / 7][k % 7] + (k % 7 < 6) * (k % 7 + 0.5);
+    const rbm_discs discs = {6,
+                             6,
+                             sums[0],
+                             1,
+                             2,
+                             (double[]){3, 3, 4.5, 1.5},
+                             (double[]){3, 3, 1.5, 1.5},
+                             2,
+                             (double[]){1, 1, 0.5, 2},
+                             means};
+    CHECK(rbm_average_discs(&discs, NULL) == RBM_OK);
+    CHECK(fabs(means[0] - 3) < 1e-12 && fabs(means[1] - 4.5) < 1e-12);
+}
+
 void test_jobs(void) {
+    test_discs_on_a_sloping_map_have_the_value_at_their_centres();
     test_search_finds_the_images_and_the_ring_of_a_point_lens(0);
     test_search_finds_the_images_and_the_ring_of_a_point_lens(1e-4);
     test_polygons_give_the_two_images_of_a_point_lens();

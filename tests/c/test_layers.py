@@ -22,6 +22,7 @@ ORDER = [
     "maps",
     "cones",
     "cosmology",
+    "jobs",
 ]
 FILES = sorted(CORE.rglob("*.[ch]"))
 

@@ -1,0 +1,98 @@
+/* A histogram, a map and the images of one source, each from the host's own OpenMP loop.
+ *
+ *     cc -fopenmp jobs.c $(fastrbm config --cflags --libs) -o jobs
+ */
+#include <omp.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include <fastrbm.h>
+
+static void check(rbm_status status) {
+    if (status != RBM_OK) {
+        fprintf(stderr, "fastrbm: %s\n", rbm_status_text(status));
+        exit(1);
+    }
+}
+
+static void print(const double *values, int count, int step) {
+    for (int k = 0; k < count; k++)
+        printf(" %.17g", values[k * step]);
+}
+
+static void make_histogram(const rbm_lens *lens) {
+    rbm_mph_options options = rbm_mph_defaults();
+    options.half_width[0] = options.half_width[1] = 10;
+    options.seed = 1;
+    rbm_mph *mph;
+    check(rbm_mph_create(lens, &options, 3, (double[]){1, 1.02, 1.1, 2}, &mph));
+    const int64_t size = rbm_mph_size(mph);
+    double *sums = calloc(size, sizeof *sums), probability[3], error[3];
+    check(sums ? RBM_OK : RBM_ERROR_MEMORY);
+#pragma omp parallel for schedule(dynamic) reduction(+ : sums[ : size])
+    for (int64_t block = 0; block < rbm_mph_blocks(mph); block++)
+        check(rbm_mph_add(mph, block, sums));
+    int64_t counts[3];
+    rbm_mph_results h = {.counts = counts, .probability = probability, .error = error};
+    check(rbm_mph_finish(mph, sums, &h));
+    printf("histogram");
+    print((double[]){h.mean, h.variance, counts[0], counts[1], counts[2]}, 5, 1);
+    print(probability, 3, 1);
+    print(error, 3, 1);
+    rbm_mph_destroy(mph);
+    free(sums);
+}
+
+static void make_map(const rbm_lens *lens) {
+    enum { NX = 300, NY = 200 };
+    static double mu[NY * NX];
+    rbm_map *map;
+    check(rbm_map_create(lens, &(rbm_pixels){-3, 3, -2, 2, NX, NY}, 1, NULL, &map));
+    const int64_t size = rbm_map_size(map), threads = omp_get_max_threads();
+    uint64_t *sums = calloc(threads * size, sizeof *sums);
+#pragma omp parallel for schedule(dynamic)
+    for (int64_t block = 0; block < rbm_map_blocks(map); block++)
+        check(rbm_map_add(map, block, sums ? sums + omp_get_thread_num() * size : NULL));
+    check(rbm_map_finish(map, threads, sums, mu));
+    double total = 0;
+    for (int k = 0; k < NY * NX; k++)
+        total += mu[k];
+    printf("\nmap %.17g", total / (NX * NY));
+    print(mu + 119 * NX, 5, 60);
+    rbm_map_destroy(map);
+    free(sums);
+}
+
+static void find_images(const rbm_lens *lens) {
+    rbm_finder *finder;
+    check(rbm_finder_create(lens, 1, (double[]){0.4, 0.2}, 0, &finder));
+    double total_mu, positions[5][2], mu[5];
+    int64_t count;
+    const rbm_image_results images = {.total_mu = &total_mu,
+                                      .count = &count,
+                                      .max_images = 5,
+                                      .positions = positions[0],
+                                      .mu = mu};
+#pragma omp parallel for schedule(dynamic)
+    for (int64_t block = 0; block < rbm_finder_blocks(finder); block++)
+        check(rbm_finder_search(finder, block, &images));
+    printf("\nimages %.17g", total_mu);
+    print(mu, (int)count, 1);
+    print(positions[0], 2 * (int)count, 1);
+    printf("\n");
+    rbm_finder_destroy(finder);
+}
+
+int main(void) {
+    rbm_lens *parts[2], *lens;
+    check(rbm_points_create(2, (double[]){0, 0, 2, 1}, (double[]){1, 0.5}, 0, 0, &parts[0]));
+    check(rbm_sheet_create(0, 0.1, 0, &parts[1]));
+    check(rbm_sum_create(2, parts, &lens));
+    rbm_lens_destroy(parts[0]);
+    rbm_lens_destroy(parts[1]);
+    make_histogram(lens);
+    make_map(lens);
+    find_images(lens);
+    rbm_lens_destroy(lens);
+    return 0;
+}

@@ -1,0 +1,92 @@
+! The routines that the example does not call, against closed forms.
+module deflections
+  use, intrinsic :: iso_c_binding
+  implicit none
+contains
+  integer(c_int) function half_of(context, count, x, alpha) bind(c)
+    type(c_ptr), value :: context
+    integer(c_int64_t), value :: count
+    real(c_double), intent(in) :: x(2, count)
+    real(c_double), intent(out) :: alpha(2, count)
+    alpha = x/2
+    half_of = merge(1, 0, c_associated(context))
+  end function
+end module
+
+program calls
+  use deflections
+  use fastrbm
+  implicit none
+  integer, parameter :: dp = c_double
+  real(dp), parameter :: origin(2, 1) = 0, x(2, 1) = reshape([2, 0], [2, 1]), one(1) = 1
+  type(rbm_lens) :: lens, planes(2)
+  type(rbm_map) :: map
+  type(rbm_finder) :: finder
+  real(dp) :: y(2, 1), mu(3), both(1, 2), change(2, 4, 1), grid(2, 4, 4)
+  integer(c_int64_t) :: counts(2, 3)
+  integer(c_int) :: kinds(3, 1), complete(1)
+  integer :: status
+
+  call rbm_plummer_create(lens, origin, one, one)
+  call expect_deflection(0.4_dp)
+  call rbm_sis_create(lens, origin, one)
+  call expect_deflection(1.0_dp)
+  call rbm_nfw_create(lens, origin, one, one, r_trunc=one)
+  call expect_deflection(2*log(2.0_dp) - 1)
+  call rbm_custom_create(lens, half_of)
+  call expect_deflection(1.0_dp)
+  grid = 0.25_dp
+  call rbm_grid_create(lens, [0, 4, 0, 4]*1.0_dp, grid)
+  call expect_deflection(0.25_dp)
+
+  call rbm_sheet_create(planes(1), kappa=0.2_dp)
+  call rbm_sheet_create(planes(2), kappa=0.5_dp)
+  call rbm_planes_create(lens, planes, [2.0_dp, 1.0_dp])
+  call rbm_planes_trace_bundles(lens, [1.0_dp, 0.0_dp], x, both)
+  call expect(all(abs(both(1, :) - [0.9_dp, 0.35_dp]**(-2)) < 1e-12), 'planes')
+  call rbm_destroy(planes(1))
+  call rbm_destroy(planes(2))
+  call expect_deflection(1.3_dp)
+
+  call rbm_points_create(lens, origin)
+  call rbm_lens_trace(lens, x, y)
+  call expect(abs(y(1, 1) - 1.5_dp) < 1e-14, 'trace')
+  mu = 0
+  call rbm_lens_trace_bundles(lens, reshape([2, 0, 0, 2]*1.0_dp, [2, 2]), mu(::2), radius=1e-6_dp)
+  call expect(all(abs(mu - [16, 0, 16]/15.0_dp) < 1e-9), 'a section')
+  call rbm_lens_trace_bundles(lens, x, change=change, n_rays=4, radius=1.0_dp)
+  call expect(abs(change(1, 1, 1) + 1/6.0_dp) < 1e-14, 'change')
+  counts = 0
+  call rbm_lens_collect(lens, x, [0, 2, -1, 5]*1.0_dp, counts)
+  call expect(counts(2, 1) == 1 .and. sum(counts) == 1, 'collect')
+  call rbm_finder_create(finder, lens, x, rtol=0.0_dp)
+  call rbm_finder_search(finder, 1_c_int64_t, kind=kinds, complete=complete)
+  call expect(all(kinds(:, 1) == [RBM_MINIMUM, RBM_SADDLE, RBM_NO_IMAGE]), 'kinds')
+
+  call rbm_finder_search(finder, 0_c_int64_t, complete=complete, status=status)
+  call expect(status == RBM_ERROR_ARGUMENT, 'block 0')
+  call rbm_lens_trace_bundles(lens, x, mu, status=status)
+  call expect(status == RBM_ERROR_ARGUMENT, 'a wrong shape')
+  call rbm_destroy(finder)
+  call rbm_destroy(lens)
+  call rbm_map_create(map, lens, [0, 1, 0, 1]*1.0_dp, [9, 9], status=status)
+  call expect(status == RBM_ERROR_ARGUMENT .and. rbm_blocks(map) == 0, 'no lens')
+  call expect(rbm_status_text(RBM_ERROR_MEMORY) == 'out of memory', 'text')
+  print '(a)', rbm_version()
+  call rbm_points_create(lens, origin, -one)
+
+contains
+
+  subroutine expect(fact, name)
+    logical, intent(in) :: fact
+    character(*), intent(in) :: name
+    if (.not. fact) print '(2a)', 'wrong: ', name
+  end subroutine
+
+  subroutine expect_deflection(along_x)
+    real(dp), intent(in) :: along_x
+    call rbm_lens_deflect(lens, x, y)
+    call rbm_destroy(lens)
+    call expect(abs(y(1, 1) - along_x) < 1e-12, 'a deflection')
+  end subroutine
+end program

@@ -1,0 +1,94 @@
+"""The C library's jobs give Python's results."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import fastrbm as rbm
+
+pytestmark = [
+    pytest.mark.xdist_group("one build"),
+    pytest.mark.filterwarnings("ignore::fastrbm.AccuracyWarning"),
+]
+HERE = Path(__file__).parent
+PLACES = [[0, 0], [2, 1], [-1, 1.5]]
+POINTS = rbm.PointMasses([*PLACES, [2, 1]], [1, 0.2, 0.7, 0.3])
+STACK = rbm.MultiPlane(
+    [(0.3, POINTS + rbm.Sheet(-0.05)), (0.6, rbm.Sheet(-0.1))],
+    z_source=1,
+    distances=lambda a, b: b - a,
+)
+CUSTOM = rbm.CustomLens(lambda x: -0.2 * x / (1 + (x**2).sum(-1, keepdims=True)))
+PLANES = {
+    "points": POINTS + rbm.Sheet(-0.1) + rbm.Shear(0.1, 0.2),
+    "profiles": rbm.Plummer(PLACES[0], 1, 0.2) + rbm.SIS(PLACES[1], 0.5),
+    "halos": rbm.NFW(PLACES, 0.3, [1, 0.5, 2], r_trunc=[3, np.inf, 4]),
+    "disc": rbm.microlensing_field(0.2, 0.1, stellar_fraction=0.5, half_width=2, seed=1),
+    "rectangle": rbm.microlensing_field(
+        0.7, (0.5, 0.5), stellar_fraction=0.05, half_width=2, shape="rectangle", seed=1
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """The example's module and the tests' own."""
+    folder = shutil.copytree(
+        HERE.parents[1] / "examples/cython_host", tmp_path_factory.mktemp("c") / "host"
+    )
+    both = (HERE / "jobs.pyx").read_text() + (folder / "host.pyx").read_text()
+    (folder / "host.pyx").write_text(both)
+    build = [sys.executable, "setup.py", "build_ext", "--inplace"]
+    subprocess.run(build, cwd=folder, check=True, env={**os.environ, "CFLAGS": "-O0"})
+    spec = importlib.util.spec_from_file_location("host", next(folder.glob("host.*.so")))
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+def test_the_cython_example_agrees_with_python(built):
+    lens, x = rbm.star_field(0.1, radius=99, seed=1) + rbm.Shear(0.1), np.mgrid[:9, :2].sum(0) / 1.0
+    assert_allclose(built.magnifications(lens, x), rbm.trace_bundles(lens, x).mu, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "lens", [*PLANES.values(), STACK, CUSTOM], ids=[*PLANES, "stack", "custom"]
+)
+def test_a_histogram_has_pythons_counts(built, lens):
+    h = rbm.bundle_mph(lens, half_width=8, n_bundles=70_001, seed=2**63 + 1)
+    counts, mean, rejected = built.histogram(lens, h.edges, 8, 70_001, 2**63 + 1)
+    assert_array_equal(counts, h.counts)
+    assert (mean, rejected) == (pytest.approx(h.mean, rel=1e-9), list(h.rejected.values()))
+
+
+@pytest.mark.parametrize("name", PLANES)
+def test_a_map_and_the_images_are_pythons(built, name):
+    lens, sources = PLANES[name], np.random.default_rng(1).uniform(-2, 2, (5000, 2))
+    m = rbm.magnification_map(lens, half_width=2, n_pix=60, method="polygons", solver="direct")
+    assert_allclose(built.polygon_map(lens, 2, 60), m.mu, rtol=1e-6)
+    total, complete, _ = built.images(lens, sources, 1e-4)
+    assert_allclose(total, rbm.total_magnification(lens, sources), rtol=2e-4)
+    assert complete.all()
+    found = rbm.find_images(lens, sources[:20])
+    total, _, count = built.images(lens, sources[:20], 0)
+    assert_allclose(total, found.total_mu, rtol=1e-7)
+    assert_array_equal(count, found.count)
+
+
+def test_a_stack_needs_a_region_and_an_aperture_is_refused(built):
+    region = np.array([-5.0, 5, -5, 5])
+    m = rbm.magnification_map(STACK, half_width=1, n_pix=40, method="polygons", region=region)
+    assert_allclose(built.polygon_map(STACK, 1, 40, region), m.mu, rtol=1e-3)
+    for call in (
+        lambda: built.polygon_map(STACK, 1, 40),
+        lambda: built.images(CUSTOM, np.ones((1, 2)), 0),
+        lambda: built.polygon_map(rbm.PointMasses([0, 0], r_lens=3), 1, 40, region),
+    ):
+        with pytest.raises(ValueError, match="cannot take"):
+            call()
