@@ -15,12 +15,16 @@ from fastrbm.runs.ranks import Ranks
 USER_ERROR, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def make_parser() -> Parser:
     parser = Parser(prog="fastrbm", description="Gravitational lensing by the Ray Bundle Method.")
     parser.add_argument("--version", action="version", version=f"fastrbm {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (mph, maps, images, lightcurves, cosmology, cone, paper, saved, config):
         module.register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     ranks = Ranks(None)
 
@@ -32,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         ranks = _world() if "--mpi" in words else ranks
         with warnings.catch_warnings(), ranks:
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            options = parser.parse_args(words, Namespace(ranks=ranks))
+            options = make_parser().parse_args(words, Namespace(ranks=ranks))
             options.run(options)
             sys.stdout.flush()
     except BrokenPipeError:

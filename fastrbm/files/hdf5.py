@@ -1,4 +1,4 @@
-"""Records as HDF5, in the format of docs/files.md. Reading runs no code from the file."""
+"""Records as HDF5, as docs/guides/files.md has them. Reading runs no code from the file."""
 
 import zlib
 from collections.abc import Callable, Mapping

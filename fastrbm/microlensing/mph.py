@@ -74,7 +74,7 @@ def microlensing_mph(
     mass : Quantity, optional
         With a `geometry`, the physical mass that a mass of 1 stands for. By default the Sun's.
     rtol : float, default 0.02
-        The relative 1σ error to reach, from 0.001 to 1. The time goes as 1/`rtol`².
+        The relative 1σ error to reach, from 0.001 to 1. The time goes as its inverse square.
     bins : int or array_like, optional
         As for `MagnificationMap.mph`.
     seed : int, optional

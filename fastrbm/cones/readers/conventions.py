@@ -1,4 +1,4 @@
-"""Where each simulation code keeps its units and its cosmology. docs/cones.md lists the sources."""
+"""Where each simulation code keeps its units and its cosmology. The manual lists the sources."""
 
 import re
 from typing import Any

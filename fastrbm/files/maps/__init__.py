@@ -1,1 +1,1 @@
-"""Magnification maps in the formats of other programs. docs/files.md has the layouts."""
+"""Magnification maps in the formats of other programs. docs/guides/files.md has the layouts."""
