@@ -43,5 +43,13 @@ def seconds_in_release(job: str, setup: str = "", repeats: int = 2) -> float:
     return seconds_in(_built(), job, setup, repeats)
 
 
+def speed_up(job: str, setup: str, repeats: int, turns: int) -> tuple[float, str]:
+    """How many times as fast today's code is, by turns; and a line that says so."""
+    sides = seconds_today, seconds_in_release
+    times = [[timed(job, setup, repeats) for timed in sides] for _ in range(turns)]
+    ours, released = map(min, zip(*times, strict=True))
+    return released / ours, f"{ours:.3g} s against {released:.3g} s, {released / ours:.3g}x"
+
+
 def seconds_today(job: str, setup: str = "", repeats: int = 2) -> float:
     return seconds_in(_ROOT, job, setup, repeats)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from footprint import megabytes
 from numpy.testing import assert_allclose
+from release import speed_up
 from scipy import ndimage
 from snapshots import COSMOLOGY, MASS, SIDE, write_gadget4
 
@@ -81,6 +82,22 @@ def test_fifty_grids_against_map_coordinates(race):
     )
     assert_allclose(*results, rtol=1e-8)
     assert ratio >= 10
+
+
+HALOS = """
+from astropy.cosmology import FlatLambdaCDM
+rng = np.random.default_rng(1)
+masses = np.minimum(3e12 * rng.random(12_000) ** -1.11, 2e15)
+radii, box = (masses / 3.4e13) ** (1 / 3), {"box_size": 200, "cosmology": FlatLambdaCDM(70, 0.3)}
+halos = rbm.Halos(rng.uniform(0, 200, (12_000, 3)), masses, radii, radii / 7, redshift=0.5, **box)
+rbm.cone_mph(halos, z_source=0.01, n_bundles=8)  # for the imports
+"""
+
+
+def test_a_cone_of_halos_against_the_release(report):
+    ratio, times = speed_up("rbm.cone_mph(halos, z_source=1, n_bundles=1e5, seed=1)", HALOS, 1, 2)
+    report(f"a cone of 12,000 halos / 0.1.0: {times}")
+    assert ratio >= 6
 
 
 def test_memory_follows_the_grids_and_not_the_particles(report, tmp_path):

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from footprint import megabytes
 from lenstronomy.LensModel.lens_model import LensModel
+from release import speed_up
 
 import fastrbm as rbm
 
@@ -48,6 +49,13 @@ def test_histogram_on_one_thread_against_lenstronomy(race):
 
     edges = ours().edges
     assert race("bundle_mph / lenstronomy, 1 thread", ours, lambda: lenstronomy_mph(edges, 1)) >= 20
+
+
+def test_histogram_against_the_release(report):
+    setup = "lens = rbm.random_field(5, half_width=5, seed=1)"
+    ratio, times = speed_up("rbm.bundle_mph(lens, half_width=10, seed=1, threads=1)", setup, 15, 3)
+    report(f"bundle_mph / 0.1.0, 1 thread: {times}")
+    assert ratio >= 1.3
 
 
 def test_a_billion_bundles_fit_in_300_mb(report):

@@ -1,5 +1,7 @@
 """Halos and planes, against lenstronomy. It has one thread, so we time one as well as all."""
 
+from timeit import timeit
+
 import numpy as np
 import pytest
 from astropy.cosmology import FlatLambdaCDM
@@ -97,3 +99,19 @@ def test_a_million_truncated_halos(race):
         lambda: rbm.deflect(rbm.PointMasses(positions), x),
         rounds=2,
     )
+
+
+@pytest.mark.parametrize("profile", ["Plummer", "SIS", "NFW"])
+def test_profiles_that_never_end_take_near_linear_time(report, profile):
+    def seconds(count, rays, solver):
+        rng = np.random.default_rng(1)
+        positions, x = rng.uniform(-10, 10, (2, count, 2)) * count**0.5
+        sizes = 10 ** rng.uniform(-1, 1, count)
+        lens = getattr(rbm, profile)(positions, *[0.01] * (profile != "SIS"), sizes)
+        return timeit(lambda: rbm.deflect(lens, x[:rays], solver=solver), number=1) * count / rays
+
+    few, many = (seconds(count, count, "fmm") for count in (50_000, 200_000))
+    gain = seconds(200_000, 1000, "direct") / many
+    report(f"2e5 {profile} lenses and rays: {many:.3g} s, {many / few:.2g}x a quarter as many")
+    report(f"    {gain:.2g}x the direct sum")
+    assert many / few < 6

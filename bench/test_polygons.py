@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from footprint import megabytes
-from release import seconds_in_release, seconds_today
+from release import seconds_today, speed_up
 
 import fastrbm as rbm
 
@@ -36,17 +36,16 @@ def test_large_maps_against_the_release(report, n_pix, half_width, target):
     setup = FIELD.format(0.4, 0.4, 0.5, half_width)
     job = f"m = rbm.magnification_map(field, half_width={half_width}, n_pix={n_pix}, "
     job += "method='polygons')"
-    turns = [[timed(job, setup, 1) for timed in (seconds_today, seconds_in_release)] for _ in "12"]
-    ours, released = np.min(turns, axis=0)
+    ratio, times = speed_up(job, setup, 1, 2)
     exec(f"{setup}; {job}", names := {"rbm": rbm})
     first, window = n_pix // 2 - 500, half_width * 1000 / n_pix
     converged = names["field"].map(half_width=window, rays_per_pixel=64).mu
     middle = names["m"].mu[first : first + 1000, first : first + 1000]
     errors = np.percentile(np.abs(middle / converged - 1), [50, 99])
-    report(f"{n_pix}² map / 0.1.0: {ours:.3g} s against {released:.3g} s, {released / ours:.3g}x")
+    report(f"{n_pix}² map / 0.1.0: {times}")
     report("    error, median and 99%: {:.1e} and {:.1e}".format(*errors))
     assert (errors <= [5e-4, 3e-3]).all()
-    assert released / ours >= target
+    assert ratio >= target
 
 
 def test_memory_of_a_large_map(report):
