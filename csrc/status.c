@@ -34,6 +34,12 @@ const char *rbm_status_text(rbm_status status) {
                "many rays; lower n_pix or rays_per_pixel, or move the origin to the lenses";
     case RBM_ERROR_EMPTY:
         return "every bundle was rejected";
+    case RBM_ERROR_BLOCKS:
+        return "the sums do not hold each of this job's blocks exactly once";
+    case RBM_ERROR_FIELD:
+        return "half_width needs two positive lengths, and a region is x_min, x_max, y_min, y_max";
+    case RBM_ERROR_BINS:
+        return "a histogram needs 1 to 100000 bins, with finite edges that rise";
     }
     return "unknown status";
 }

@@ -2,7 +2,8 @@
 !
 ! Points are real(c_double) arrays of shape (2, n), maps are mu(nx, ny), and blocks count from 1.
 ! Every subroutine takes an optional `status`, as ALLOCATE takes STAT=. Without it, a failure prints
-! its cause and stops the program. An array of the wrong shape gives RBM_ERROR_ARGUMENT.
+! the routine and the cause, and stops the program. An array of the wrong shape gives
+! RBM_ERROR_ARGUMENT. So does a strided section where threads may share the array.
 module fastrbm
   use, intrinsic :: iso_c_binding
   use, intrinsic :: iso_fortran_env, only: error_unit
@@ -22,7 +23,8 @@ module fastrbm
   integer, parameter, public :: RBM_OK = 0, RBM_ERROR_ARGUMENT = 1, RBM_ERROR_MEMORY = 2, &
     RBM_ERROR_POSITION = 3, RBM_ERROR_MASS = 4, RBM_ERROR_RADIUS = 5, RBM_ERROR_RAYS = 6, &
     RBM_ERROR_ISA = 7, RBM_ERROR_CANCELLED = 8, RBM_ERROR_CALLBACK = 9, RBM_ERROR_LENS = 10, &
-    RBM_ERROR_SINGULAR = 11, RBM_ERROR_PIXELS = 12, RBM_ERROR_EMPTY = 13
+    RBM_ERROR_SINGULAR = 11, RBM_ERROR_PIXELS = 12, RBM_ERROR_EMPTY = 13, &
+    RBM_ERROR_BLOCKS = 14, RBM_ERROR_FIELD = 15, RBM_ERROR_BINS = 16
   integer, parameter, public :: RBM_NO_IMAGE = 0, RBM_MINIMUM = 1, RBM_SADDLE = 2, RBM_MAXIMUM = 3
 
   ! Assignment copies a handle and not its object, so destroy just one of the copies.
@@ -391,23 +393,40 @@ contains
     text = transfer(letters, text)
   end function
 
-  subroutine report(outcome, status)
+  subroutine report(routine, outcome, status, cause)
+    character(*), intent(in) :: routine
     integer(c_int), intent(in) :: outcome
     integer, intent(out), optional :: status
+    character(*), intent(in), optional :: cause
     if (present(status)) then
       status = outcome
+    else if (present(cause)) then
+      write (error_unit, '(4a)') 'fastrbm: ', routine, ': ', cause
+      error stop 1
     else if (outcome /= RBM_OK) then
-      write (error_unit, '(2a)') 'fastrbm: ', rbm_status_text(outcome)
+      write (error_unit, '(4a)') 'fastrbm: ', routine, ': ', rbm_status_text(outcome)
       error stop 1
     end if
   end subroutine
 
   ! Reports it if the arrays' shapes do not all fit.
-  logical function refused(fits, status)
+  logical function refused(routine, fits, status)
+    character(*), intent(in) :: routine
     logical, intent(in) :: fits(:)
     integer, intent(out), optional :: status
     refused = .not. all(fits)
-    if (refused) call report(RBM_ERROR_ARGUMENT, status)
+    if (refused) call report(routine, RBM_ERROR_ARGUMENT, status, &
+                             'an array has the wrong shape; points are (2, n) and maps (nx, ny)')
+  end function
+
+  ! A strided section would be copied in and out whole, over what other threads had written.
+  logical function strided(routine, contiguous, status)
+    character(*), intent(in) :: routine
+    logical, intent(in) :: contiguous
+    integer, intent(out), optional :: status
+    strided = .not. contiguous
+    if (strided) call report(routine, RBM_ERROR_ARGUMENT, status, &
+                             'the results need contiguous arrays, and not strided sections')
   end function
 
   logical function has_length(array, length)
@@ -446,9 +465,10 @@ contains
     real(dp), intent(in), optional, contiguous, target :: masses(:)
     real(dp), intent(in), optional :: r_lens, tol
     integer, intent(out), optional :: status
-    if (refused([size(positions, 1) == 2, has_length(masses, size(positions, 2))], status)) return
-    call report(c_points_create(size(positions, 2, i8), positions, address_of(masses), &
-                                or_else(r_lens, 0.0_dp), or_else(tol, 0.0_dp), lens%pointer), status)
+    character(*), parameter :: me = 'rbm_points_create'
+    if (refused(me, [size(positions, 1) == 2, has_length(masses, size(positions, 2))], status)) return
+    call report(me, c_points_create(size(positions, 2, i8), positions, address_of(masses), &
+                                    or_else(r_lens, 0.0_dp), or_else(tol, 0.0_dp), lens%pointer), status)
   end subroutine
 
   subroutine rbm_plummer_create(lens, positions, masses, cores, r_lens, status)
@@ -456,9 +476,10 @@ contains
     real(dp), intent(in) :: positions(:, :), masses(:), cores(:)
     real(dp), intent(in), optional :: r_lens
     integer, intent(out), optional :: status
-    if (refused([shape(positions) == [2, size(masses)], size(cores) == size(masses)], status)) return
-    call report(c_plummer_create(size(masses, 1, i8), positions, masses, cores, &
-                                 or_else(r_lens, 0.0_dp), lens%pointer), status)
+    character(*), parameter :: me = 'rbm_plummer_create'
+    if (refused(me, [shape(positions) == [2, size(masses)], size(cores) == size(masses)], status)) return
+    call report(me, c_plummer_create(size(masses, 1, i8), positions, masses, cores, &
+                                     or_else(r_lens, 0.0_dp), lens%pointer), status)
   end subroutine
 
   subroutine rbm_sis_create(lens, positions, theta_e, r_lens, status)
@@ -466,9 +487,10 @@ contains
     real(dp), intent(in) :: positions(:, :), theta_e(:)
     real(dp), intent(in), optional :: r_lens
     integer, intent(out), optional :: status
-    if (refused(shape(positions) == [2, size(theta_e)], status)) return
-    call report(c_sis_create(size(theta_e, 1, i8), positions, theta_e, or_else(r_lens, 0.0_dp), &
-                             lens%pointer), status)
+    character(*), parameter :: me = 'rbm_sis_create'
+    if (refused(me, shape(positions) == [2, size(theta_e)], status)) return
+    call report(me, c_sis_create(size(theta_e, 1, i8), positions, theta_e, or_else(r_lens, 0.0_dp), &
+                                 lens%pointer), status)
   end subroutine
 
   subroutine rbm_nfw_create(lens, positions, kappa_s, r_s, r_trunc, r_lens, tol, status)
@@ -477,10 +499,11 @@ contains
     real(dp), intent(in), optional, contiguous, target :: r_trunc(:)
     real(dp), intent(in), optional :: r_lens, tol
     integer, intent(out), optional :: status
-    if (refused([shape(positions) == [2, size(r_s)], size(kappa_s) == size(r_s), &
-                 has_length(r_trunc, size(r_s))], status)) return
-    call report(c_nfw_create(size(r_s, 1, i8), positions, kappa_s, r_s, address_of(r_trunc), &
-                             or_else(r_lens, 0.0_dp), or_else(tol, 0.0_dp), lens%pointer), status)
+    character(*), parameter :: me = 'rbm_nfw_create'
+    if (refused(me, [shape(positions) == [2, size(r_s)], size(kappa_s) == size(r_s), &
+                     has_length(r_trunc, size(r_s))], status)) return
+    call report(me, c_nfw_create(size(r_s, 1, i8), positions, kappa_s, r_s, address_of(r_trunc), &
+                                 or_else(r_lens, 0.0_dp), or_else(tol, 0.0_dp), lens%pointer), status)
   end subroutine
 
   ! `alpha` is (2, nx, ny). The grid is periodic unless it has `moments`, (2, n), and their `radius`.
@@ -490,14 +513,15 @@ contains
     real(dp), intent(in), optional, contiguous, target :: moments(:, :)
     real(dp), intent(in), optional :: radius
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_grid_create'
     integer :: terms(2)
     terms = [2, 0]
     if (present(moments)) terms = shape(moments)
-    if (refused([size(alpha, 1) == 2, terms(1) == 2, present(moments) .eqv. present(radius)], &
-                status)) return
-    call report(c_grid_create(pixels_of(extent, size(alpha, 2), size(alpha, 3)), alpha, &
-                              merge(0_c_int, 1_c_int, present(moments)), int(terms(2), i8), &
-                              address_of(moments), or_else(radius, 0.0_dp), lens%pointer), status)
+    if (refused(me, [size(alpha, 1) == 2, terms(1) == 2, present(moments) .eqv. present(radius)], &
+                    status)) return
+    call report(me, c_grid_create(pixels_of(extent, size(alpha, 2), size(alpha, 3)), alpha, &
+                                  merge(0_c_int, 1_c_int, present(moments)), int(terms(2), i8), &
+                                  address_of(moments), or_else(radius, 0.0_dp), lens%pointer), status)
   end subroutine
 
   subroutine rbm_custom_create(lens, deflector, context, status)
@@ -505,25 +529,28 @@ contains
     procedure(rbm_deflector) :: deflector
     type(c_ptr), intent(in), optional :: context
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_custom_create'
     type(c_ptr) :: given
     given = c_null_ptr
     if (present(context)) given = context
-    call report(c_custom_create(c_funloc(deflector), given, lens%pointer), status)
+    call report(me, c_custom_create(c_funloc(deflector), given, lens%pointer), status)
   end subroutine
 
   subroutine rbm_sheet_create(lens, kappa, gamma1, gamma2, status)
     type(rbm_lens), intent(out) :: lens
     real(dp), intent(in), optional :: kappa, gamma1, gamma2
     integer, intent(out), optional :: status
-    call report(c_sheet_create(or_else(kappa, 0.0_dp), or_else(gamma1, 0.0_dp), &
-                               or_else(gamma2, 0.0_dp), lens%pointer), status)
+    character(*), parameter :: me = 'rbm_sheet_create'
+    call report(me, c_sheet_create(or_else(kappa, 0.0_dp), or_else(gamma1, 0.0_dp), &
+                                   or_else(gamma2, 0.0_dp), lens%pointer), status)
   end subroutine
 
   subroutine rbm_sum_create(lens, parts, status)
     type(rbm_lens), intent(out) :: lens
     type(rbm_lens), intent(in) :: parts(:)
     integer, intent(out), optional :: status
-    call report(c_sum_create(size(parts, 1, i8), [parts%pointer], lens%pointer), status)
+    character(*), parameter :: me = 'rbm_sum_create'
+    call report(me, c_sum_create(size(parts, 1, i8), [parts%pointer], lens%pointer), status)
   end subroutine
 
   subroutine rbm_planes_create(lens, planes, distance_ratios, status)
@@ -531,9 +558,10 @@ contains
     type(rbm_lens), intent(in) :: planes(:)
     real(dp), intent(in) :: distance_ratios(:)
     integer, intent(out), optional :: status
-    if (refused([size(planes) == size(distance_ratios)], status)) return
-    call report(c_planes_create(size(planes, 1, i8), [planes%pointer], distance_ratios, &
-                                lens%pointer), status)
+    character(*), parameter :: me = 'rbm_planes_create'
+    if (refused(me, [size(planes) == size(distance_ratios)], status)) return
+    call report(me, c_planes_create(size(planes, 1, i8), [planes%pointer], distance_ratios, &
+                                    lens%pointer), status)
   end subroutine
 
   subroutine lens_destroy(lens)
@@ -549,8 +577,9 @@ contains
     real(dp), intent(in) :: x(:, :)
     real(dp), intent(out) :: alpha(:, :)
     integer, intent(out), optional :: status
-    if (refused([size(x, 1) == 2, shape(alpha) == shape(x)], status)) return
-    call report(c_lens_deflect(lens%pointer, size(x, 2, i8), x, alpha), status)
+    character(*), parameter :: me = 'rbm_lens_deflect'
+    if (refused(me, [size(x, 1) == 2, shape(alpha) == shape(x)], status)) return
+    call report(me, c_lens_deflect(lens%pointer, size(x, 2, i8), x, alpha), status)
   end subroutine
 
   subroutine rbm_lens_trace(lens, x, y, status)
@@ -558,8 +587,9 @@ contains
     real(dp), intent(in) :: x(:, :)
     real(dp), intent(out) :: y(:, :)
     integer, intent(out), optional :: status
-    if (refused([size(x, 1) == 2, shape(y) == shape(x)], status)) return
-    call report(c_lens_trace(lens%pointer, size(x, 2, i8), x, y), status)
+    character(*), parameter :: me = 'rbm_lens_trace'
+    if (refused(me, [size(x, 1) == 2, shape(y) == shape(x)], status)) return
+    call report(me, c_lens_trace(lens%pointer, size(x, 2, i8), x, y), status)
   end subroutine
 
   ! By default `radius` is 0.01 and `n_rays` is 8. `source` is (2, n), and `change` (2, n_rays, n).
@@ -572,6 +602,7 @@ contains
     real(dp), intent(in), optional :: radius
     integer, intent(in), optional :: n_rays
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_lens_trace_bundles'
     type(c_mph_options) :: ring
     integer :: n
     logical :: fits
@@ -580,13 +611,13 @@ contains
     fits = size(centres, 1) == 2
     if (present(source)) fits = fits .and. all(shape(source) == [2, n])
     if (present(change)) fits = fits .and. all(shape(change) == [2, int(ring%n_rays), n])
-    if (refused([fits, has_length(mu, n), has_length(source_area, n), has_length(nearest, n)], &
-                status)) return
-    call report(c_lens_trace_bundles(lens%pointer, int(n, i8), centres, ring%radius, ring%n_rays, &
-                                     c_bundle_results(address_of(mu), address_of(source), &
-                                                      address_of(source_area), &
-                                                      address_of(nearest), address_of(change))), &
-                status)
+    if (refused(me, [fits, has_length(mu, n), has_length(source_area, n), has_length(nearest, n)], &
+                    status)) return
+    call report(me, c_lens_trace_bundles(lens%pointer, int(n, i8), centres, ring%radius, ring%n_rays, &
+                                         c_bundle_results(address_of(mu), address_of(source), &
+                                                          address_of(source_area), &
+                                                          address_of(nearest), address_of(change))), &
+                    status)
   end subroutine
 
   ! `mu` and `nearest` are (n, n_sources), and `source` is (2, n, n_sources).
@@ -599,18 +630,19 @@ contains
     real(dp), intent(in), optional :: radius
     integer, intent(in), optional :: n_rays
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_planes_trace_bundles'
     type(c_mph_options) :: ring
     logical :: fits
     ring = ring_of(radius, n_rays)
     fits = all(shape(centres) == [2, size(mu, 1)]) .and. size(mu, 2) == size(source_ratios)
     if (present(source)) fits = fits .and. all(shape(source) == [2, shape(mu)])
     if (present(nearest)) fits = fits .and. all(shape(nearest) == shape(mu))
-    if (refused([fits], status)) return
-    call report(c_planes_trace_bundles(planes%pointer, size(mu, 2, i8), source_ratios, &
-                                       size(mu, 1, i8), centres, ring%radius, ring%n_rays, &
-                                       c_bundle_results(address_of(mu), address_of(source), &
-                                                        c_null_ptr, address_of(nearest), &
-                                                        c_null_ptr)), status)
+    if (refused(me, [fits], status)) return
+    call report(me, c_planes_trace_bundles(planes%pointer, size(mu, 2, i8), source_ratios, &
+                                           size(mu, 1, i8), centres, ring%radius, ring%n_rays, &
+                                           c_bundle_results(address_of(mu), address_of(source), &
+                                                            c_null_ptr, address_of(nearest), &
+                                                            c_null_ptr)), status)
   end subroutine
 
   type(c_mph_options) function ring_of(radius, n_rays)
@@ -621,15 +653,17 @@ contains
     if (present(n_rays)) ring_of%n_rays = n_rays
   end function
 
-  ! Threads may share `counts`, (nx, ny), if it is a whole array.
+  ! Threads may share `counts`, (nx, ny), which must be contiguous.
   subroutine rbm_lens_collect(lens, x, extent, counts, status)
     type(rbm_lens), intent(in) :: lens
     real(dp), intent(in) :: x(:, :), extent(4)
-    integer(i8), intent(inout), contiguous :: counts(:, :)
+    integer(i8), intent(inout) :: counts(:, :)
     integer, intent(out), optional :: status
-    if (refused([size(x, 1) == 2], status)) return
-    call report(c_lens_collect(lens%pointer, size(x, 2, i8), x, &
-                               pixels_of(extent, size(counts, 1), size(counts, 2)), counts), status)
+    character(*), parameter :: me = 'rbm_lens_collect'
+    if (refused(me, [size(x, 1) == 2], status)) return
+    if (strided(me, is_contiguous(counts), status)) return
+    call report(me, c_lens_collect(lens%pointer, size(x, 2, i8), x, &
+                                   pixels_of(extent, size(counts, 1), size(counts, 2)), counts), status)
   end subroutine
 
   ! ---- The histogram of bundles ----
@@ -645,6 +679,7 @@ contains
     integer, intent(in), optional :: n_rays
     logical, intent(in), optional :: by_area
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_mph_create'
     type(c_mph_options) :: options
     options = ring_of(radius, n_rays)
     options%half_width = half_width
@@ -654,7 +689,7 @@ contains
     if (present(x_cut)) options%x_cut = x_cut
     if (present(by_area)) options%by_area = merge(1, 0, by_area)
     mph%n_bins = max(size(edges) - 1, 0)
-    call report(c_mph_create(lens%pointer, options, int(mph%n_bins, i8), edges, mph%pointer), status)
+    call report(me, c_mph_create(lens%pointer, options, int(mph%n_bins, i8), edges, mph%pointer), status)
   end subroutine
 
   integer(i8) function mph_blocks(mph)
@@ -672,8 +707,9 @@ contains
     integer(i8), intent(in) :: block
     real(dp), intent(inout) :: sums(:)
     integer, intent(out), optional :: status
-    if (refused([size(sums, 1, i8) == mph_size(mph)], status)) return
-    call report(c_mph_add(mph%pointer, block - 1, sums), status)
+    character(*), parameter :: me = 'rbm_mph_add'
+    if (refused(me, [size(sums, 1, i8) == mph_size(mph)], status)) return
+    call report(me, c_mph_add(mph%pointer, block - 1, sums), status)
   end subroutine
 
   subroutine rbm_mph_finish(mph, sums, histogram, status)
@@ -681,12 +717,13 @@ contains
     real(dp), intent(in) :: sums(:)
     type(rbm_histogram), intent(out), target :: histogram
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_mph_finish'
     type(c_mph_results) :: r
-    if (refused([mph%n_bins > 0, size(sums, 1, i8) == mph_size(mph)], status)) return
+    if (refused(me, [mph%n_bins > 0, size(sums, 1, i8) == mph_size(mph)], status)) return
     allocate (histogram%counts(mph%n_bins), histogram%probability(mph%n_bins), &
               histogram%error(mph%n_bins))
     r = c_mph_results(c_loc(histogram%counts), c_loc(histogram%probability), c_loc(histogram%error))
-    call report(c_mph_finish(mph%pointer, sums, r), status)
+    call report(me, c_mph_finish(mph%pointer, sums, r), status)
     histogram%underflow = r%underflow
     histogram%overflow = r%overflow
     histogram%mean = r%mean
@@ -711,9 +748,10 @@ contains
     real(dp), intent(in), optional :: rays_per_pixel
     real(dp), intent(in), optional, target :: region(4)
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_map_create'
     map%n_pix = n_pix
-    call report(c_map_create(lens%pointer, pixels_of(extent, n_pix(1), n_pix(2)), &
-                             or_else(rays_per_pixel, 1.0_dp), address_of(region), map%pointer), status)
+    call report(me, c_map_create(lens%pointer, pixels_of(extent, n_pix(1), n_pix(2)), &
+                                 or_else(rays_per_pixel, 1.0_dp), address_of(region), map%pointer), status)
   end subroutine
 
   integer(i8) function map_blocks(map)
@@ -731,8 +769,9 @@ contains
     integer(i8), intent(in) :: block
     integer(i8), intent(inout), contiguous :: sums(:)
     integer, intent(out), optional :: status
-    if (refused([size(sums, 1, i8) == map_size(map)], status)) return
-    call report(c_map_add(map%pointer, block - 1, sums), status)
+    character(*), parameter :: me = 'rbm_map_add'
+    if (refused(me, [size(sums, 1, i8) == map_size(map)], status)) return
+    call report(me, c_map_add(map%pointer, block - 1, sums), status)
   end subroutine
 
   ! `sums` has a column for each thread. The first ends with their total.
@@ -741,8 +780,9 @@ contains
     integer(i8), intent(inout), contiguous :: sums(:, :)
     real(dp), intent(out) :: mu(:, :)
     integer, intent(out), optional :: status
-    if (refused([size(sums, 1, i8) == map_size(map), shape(mu) == map%n_pix], status)) return
-    call report(c_map_finish(map%pointer, size(sums, 2, i8), sums, mu), status)
+    character(*), parameter :: me = 'rbm_map_finish'
+    if (refused(me, [size(sums, 1, i8) == map_size(map), shape(mu) == map%n_pix], status)) return
+    call report(me, c_map_finish(map%pointer, size(sums, 2, i8), sums, mu), status)
   end subroutine
 
   subroutine map_destroy(map)
@@ -760,10 +800,11 @@ contains
     real(dp), intent(in) :: sources(:, :)
     real(dp), intent(in), optional :: rtol
     integer, intent(out), optional :: status
-    if (refused([size(sources, 1) == 2], status)) return
+    character(*), parameter :: me = 'rbm_finder_create'
+    if (refused(me, [size(sources, 1) == 2], status)) return
     finder%count = size(sources, 2)
-    call report(c_finder_create(lens%pointer, size(sources, 2, i8), sources, &
-                                or_else(rtol, 1e-4_dp), finder%pointer), status)
+    call report(me, c_finder_create(lens%pointer, size(sources, 2, i8), sources, &
+                                    or_else(rtol, 1e-4_dp), finder%pointer), status)
   end subroutine
 
   integer(i8) function finder_blocks(finder)
@@ -772,14 +813,15 @@ contains
   end function
 
   ! `positions` is (2, max_images, n), and `mu` and `kind` are (max_images, n). Threads may share the
-  ! arrays if they are whole.
+  ! arrays, which must be contiguous.
   subroutine rbm_finder_search(finder, block, total_mu, complete, count, positions, mu, kind, status)
     type(rbm_finder), intent(in) :: finder
     integer(i8), intent(in) :: block
-    real(dp), intent(inout), optional, contiguous, target :: total_mu(:), positions(:, :, :), mu(:, :)
-    integer(c_int), intent(inout), optional, contiguous, target :: complete(:), kind(:, :)
-    integer(i8), intent(inout), optional, contiguous, target :: count(:)
+    real(dp), intent(inout), optional, target :: total_mu(:), positions(:, :, :), mu(:, :)
+    integer(c_int), intent(inout), optional, target :: complete(:), kind(:, :)
+    integer(i8), intent(inout), optional, target :: count(:)
     integer, intent(out), optional :: status
+    character(*), parameter :: me = 'rbm_finder_search'
     type(c_image_results) :: r
     integer :: n, most
     logical :: fits
@@ -788,19 +830,28 @@ contains
     if (present(positions)) most = size(positions, 2)
     if (present(mu)) most = size(mu, 1)
     if (present(kind)) most = size(kind, 1)
-    fits = n > 0 .and. (most > 0 .or. .not. present(kind))
+    fits = n > 0 .and. (most > 0 .or. .not. (present(kind) .or. present(mu) .or. present(positions)))
     if (present(complete)) fits = fits .and. size(complete) == n
     if (present(count)) fits = fits .and. size(count) == n
     if (present(positions)) fits = fits .and. all(shape(positions) == [2, most, n])
     if (present(mu)) fits = fits .and. all(shape(mu) == [most, n])
     if (present(kind)) fits = fits .and. size(kind, 2) == n
-    if (refused([fits, has_length(total_mu, n)], status)) return
-    r = c_image_results(address_of(total_mu), c_null_ptr, c_null_ptr, most, address_of(positions), &
-                        address_of(mu), c_null_ptr)
+    if (refused(me, [fits, has_length(total_mu, n)], status)) return
+    if (present(total_mu)) fits = fits .and. is_contiguous(total_mu)
+    if (present(complete)) fits = fits .and. is_contiguous(complete)
+    if (present(count)) fits = fits .and. is_contiguous(count)
+    if (present(positions)) fits = fits .and. is_contiguous(positions)
+    if (present(mu)) fits = fits .and. is_contiguous(mu)
+    if (present(kind)) fits = fits .and. is_contiguous(kind)
+    if (strided(me, fits, status)) return
+    r = c_image_results(c_null_ptr, c_null_ptr, c_null_ptr, most, c_null_ptr, c_null_ptr, c_null_ptr)
+    if (present(total_mu)) r%total_mu = c_loc(total_mu(1))
+    if (present(positions)) r%positions = c_loc(positions(1, 1, 1))
+    if (present(mu)) r%mu = c_loc(mu(1, 1))
     if (present(complete)) r%complete = c_loc(complete(1))
     if (present(count)) r%count = c_loc(count(1))
     if (present(kind)) r%kind = c_loc(kind(1, 1))
-    call report(c_finder_search(finder%pointer, block - 1, r), status)
+    call report(me, c_finder_search(finder%pointer, block - 1, r), status)
   end subroutine
 
   subroutine finder_destroy(finder)

@@ -44,7 +44,10 @@ typedef enum rbm_status {
     RBM_ERROR_LENS = 10,
     RBM_ERROR_SINGULAR = 11,
     RBM_ERROR_PIXELS = 12,
-    RBM_ERROR_EMPTY = 13
+    RBM_ERROR_EMPTY = 13,
+    RBM_ERROR_BLOCKS = 14,
+    RBM_ERROR_FIELD = 15,
+    RBM_ERROR_BINS = 16
 } rbm_status;
 
 /* One line that says what the status means. Never NULL. */
@@ -162,9 +165,10 @@ RBM_API rbm_status rbm_lens_collect(const rbm_lens *lens, int64_t count, const d
 /* ---- The histogram of bundles ----
  *
  * This and the next two jobs are cut into blocks, numbered from 0, for the host's threads or ranks
- * to share out. Do each block once, in any order. A job keeps its lens alive, and never changes
- * once it is made. Each constructor sets its result to NULL if it fails, and each destructor takes
- * NULL. */
+ * to share out. All ranks must create the same job, since its blocks depend on it. Do each block
+ * once, in any order: a histogram or a map gives RBM_ERROR_BLOCKS otherwise. A job keeps its lens
+ * alive, and never changes once it is made. Each constructor sets its result to NULL if it fails,
+ * and each destructor takes NULL. */
 
 typedef struct rbm_mph rbm_mph;
 
@@ -179,7 +183,8 @@ typedef struct rbm_mph_options {
     int by_area;  /* 0 counts all bundles equally */
 } rbm_mph_options;
 
-/* Python's defaults. `half_width` is left for the caller to set, and the seed is 0. */
+/* Python's defaults: a million bundles of 8 rays and radius 0.01, by area, with x_cut 1.01. Both of
+ * `half_width` are left for the caller to set, and the seed is 0. */
 RBM_API rbm_mph_options rbm_mph_defaults(void);
 
 /* `edges` are n_bins + 1 rising magnifications. */
@@ -203,7 +208,7 @@ typedef struct rbm_mph_results {
     double *error;       /* [n_bins] 1 sigma */
     double underflow, overflow, mean, variance;
     int64_t n_kept;
-    int64_t rejected[3]; /* for x_cut, as invalid, and as demagnified */
+    int64_t rejected[3]; /* for x_cut, as invalid, and as fainter than the empty beam */
 } rbm_mph_results;
 
 /* Gives RBM_ERROR_EMPTY if no bundle was kept. */

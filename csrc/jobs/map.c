@@ -1,5 +1,6 @@
 /* A polygon map, for a host that drives the blocks itself. */
 #include "float_mode.h"
+#include "jobs/marks.h"
 #include "lenses/outline.h"
 #include "maps/planning.h"
 
@@ -21,7 +22,7 @@ static rbm_status choose_region(const rbm_map_planner *planner, bool bounded, co
         memcpy(region, given, 4 * sizeof *region);
         return rbm_pixels_valid(&(rbm_pixels){given[0], given[1], given[2], given[3], 1, 1})
                    ? RBM_OK
-                   : RBM_ERROR_ARGUMENT;
+                   : RBM_ERROR_FIELD;
     }
     if (!bounded)
         return RBM_ERROR_LENS;
@@ -93,28 +94,38 @@ int64_t rbm_map_blocks(const rbm_map *map) {
     return map ? rbm_divide_up(n_cells(map), rbm_polygon_task_size(&map->plan.lattice)) : 0;
 }
 
+/* A canvas, and then the blocks' marks. */
 int64_t rbm_map_size(const rbm_map *map) {
-    return map ? rbm_canvas_size(map->plan.pixels.nx, map->plan.pixels.ny) : 0;
+    return map ? rbm_canvas_size(map->plan.pixels.nx, map->plan.pixels.ny) + 1 : 0;
 }
 
-static rbm_canvases canvases_of(const rbm_map *map, int64_t count, uint64_t *sums) {
-    return (rbm_canvases){count, 1, map->plan.pixels.nx, map->plan.pixels.ny, sums};
+static rbm_canvases canvas_of(const rbm_map *map, uint64_t *sums) {
+    return (rbm_canvases){1, 1, map->plan.pixels.nx, map->plan.pixels.ny, sums};
 }
 
 rbm_status rbm_map_add(const rbm_map *map, int64_t block, uint64_t *sums) {
     if (!sums || block < 0 || block >= rbm_map_blocks(map))
         return RBM_ERROR_ARGUMENT;
     const int64_t size = rbm_polygon_task_size(&map->plan.lattice);
-    const rbm_canvases own = canvases_of(map, 1, sums);
-    return rbm_map_polygons(map->lens, &map->plan, block * size,
-                            rbm_min((block + 1) * size, n_cells(map)), &own, &(int64_t){0}, NULL);
+    const rbm_canvases own = canvas_of(map, sums);
+    const rbm_status status =
+        rbm_map_polygons(map->lens, &map->plan, block * size,
+                         rbm_min((block + 1) * size, n_cells(map)), &own, &(int64_t){0}, NULL);
+    if (status == RBM_OK)
+        sums[rbm_map_size(map) - 1] += rbm_block_mark(block);
+    return status;
 }
 
 static rbm_status finish(const rbm_map *map, int64_t n_sums, uint64_t *sums, double *mu) {
     if (!map || n_sums < 1 || !sums || !mu)
         return RBM_ERROR_ARGUMENT;
-    const rbm_canvases all = canvases_of(map, n_sums, sums);
-    rbm_canvases_gather(&all, NULL);
+    const int64_t size = rbm_map_size(map);
+    for (uint64_t *part = sums + size; part < sums + n_sums * size; part += size)
+        for (int64_t i = 0; i < size; i++)
+            sums[i] += part[i], part[i] = 0;
+    if (sums[size - 1] != rbm_all_marks(rbm_map_blocks(map)))
+        return RBM_ERROR_BLOCKS;
+    const rbm_canvases all = canvas_of(map, sums);
     return rbm_canvases_finish(&all, mu, NULL) == RBM_OK ? RBM_OK : RBM_ERROR_PIXELS;
 }
 

@@ -2,16 +2,17 @@
 #include "allocate.h"
 #include "float_mode.h"
 #include "histograms/tally.h"
+#include "jobs/marks.h"
 #include "lenses/outline.h"
 
 /* The sums are the rejected bundles, then these, and then the bins as in a row. */
-enum { EXCESS = RBM_ROW_DEMAGNIFIED + 1, SQUARES, BINS, MOST_BINS = 100000 };
+enum { EXCESS = RBM_ROW_DEMAGNIFIED + 1, SQUARES, MARKS, BINS, MOST_BINS = 100000 };
 
 struct rbm_mph {
     rbm_lens *lens;
     rbm_tally_plan plan;
     rbm_rules rules;
-    int64_t n_tasks, tasks_a_block;
+    int64_t n_bundles, n_tasks, tasks_a_block;
     double edges[];
 };
 
@@ -21,14 +22,16 @@ rbm_mph_options rbm_mph_defaults(void) {
 }
 
 static rbm_status check(const rbm_mph_options *o, int64_t n_bins, const double *edges) {
-    if (!o || !edges || n_bins < 1 || n_bins > MOST_BINS || o->n_bundles < 1 ||
-        o->n_bundles > INT64_C(1) << 53 || !(o->x_cut >= 0 && o->x_cut <= RBM_MAX_LENGTH))
+    if (!o || !edges || o->n_bundles < 1 || o->n_bundles > INT64_C(1) << 53 ||
+        !(o->x_cut >= 0 && o->x_cut <= RBM_MAX_LENGTH))
         return RBM_ERROR_ARGUMENT;
+    if (n_bins < 1 || n_bins > MOST_BINS)
+        return RBM_ERROR_BINS;
     for (int64_t k = 0; k < n_bins; k++)
         if (!(edges[k] < edges[k + 1] && isfinite(edges[k + 1] - edges[0])))
-            return RBM_ERROR_ARGUMENT;
+            return RBM_ERROR_BINS;
     if (!rbm_is_length(o->half_width[0]) || !rbm_is_length(o->half_width[1]))
-        return RBM_ERROR_RADIUS;
+        return RBM_ERROR_FIELD;
     if (!rbm_is_position(fabs(o->centre[0]) + o->half_width[0],
                          fabs(o->centre[1]) + o->half_width[1]))
         return RBM_ERROR_POSITION;
@@ -69,6 +72,7 @@ static rbm_status create(const rbm_lens *lens, const rbm_mph_options *o, int64_t
                                   o->n_rays,
                                   0,
                                   NULL};
+    self->n_bundles = o->n_bundles;
     self->n_tasks = rbm_divide_up(o->n_bundles, task);
     /* Each block puts a whole span in order, so it must be a good part of one. */
     self->tasks_a_block = rbm_max(4, rbm_min(rbm_tally_span(lens) / task, self->n_tasks) / 4);
@@ -108,6 +112,8 @@ static rbm_status add(const rbm_mph *mph, int64_t block, double *sums) {
         for (int64_t k = 0; k < in_bins; k++)
             sums[BINS + k] += row[RBM_ROW_BINS + k];
     }
+    if (status == RBM_OK)
+        sums[MARKS] += (double)rbm_block_mark(block);
     rbm_free(rows);
     return status;
 }
@@ -124,8 +130,9 @@ static rbm_status finish(const rbm_mph *mph, const double *sums, rbm_mph_results
     double count = 0, weight = 0, squares = 0;
     for (int64_t k = 0; k < n_bins + 2; k++)
         count += bins[k][0], weight += bins[k][1], squares += bins[k][2];
-    if (!(count + sums[0] + sums[1] + sums[2] <= 0x1p62 && count >= 0))
-        return RBM_ERROR_ARGUMENT;
+    if (count + sums[0] + sums[1] + sums[2] != (double)mph->n_bundles ||
+        sums[MARKS] != (double)rbm_all_marks(rbm_mph_blocks(mph)))
+        return RBM_ERROR_BLOCKS;
     for (int64_t k = 0; k < n_bins; k++) {
         const double share = bins[k + 1][1] / weight, inside = bins[k + 1][2];
         if (out->counts)

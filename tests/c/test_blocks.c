@@ -14,7 +14,7 @@ static void test_histogram_has_the_areas_between_two_rings(const rbm_lens *lens)
     CHECK(rbm_mph_create(lens, &options, 1, (double[]){81.0 / 80, 2}, &mph) == RBM_OK);
     double *sums = calloc((size_t)rbm_mph_size(mph), sizeof *sums), probability;
     rbm_mph_results h = {.probability = &probability};
-    CHECK(rbm_mph_finish(mph, sums, &h) == RBM_ERROR_EMPTY);
+    CHECK(rbm_mph_finish(mph, sums, &h) == RBM_ERROR_BLOCKS);
     for (int64_t block = 0; block < rbm_mph_blocks(mph); block++)
         CHECK(rbm_mph_add(mph, block, sums) == RBM_OK);
     CHECK(rbm_mph_finish(mph, sums, &h) == RBM_OK && h.n_kept + h.rejected[0] == 70001);
@@ -22,15 +22,16 @@ static void test_histogram_has_the_areas_between_two_rings(const rbm_lens *lens)
     const double all = 64 - 4 * M_PI - (M_PI / 4 - (M_PI / 2 + 1) / 16);
     CHECK(fabs(probability - M_PI * (5 - 1.0 / 4 + 1.0 / 9) / all) < 0.006);
     CHECK(rbm_mph_add(mph, rbm_mph_blocks(mph), sums) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_mph_add(mph, 0, sums) == RBM_OK && rbm_mph_finish(mph, sums, &h) == RBM_ERROR_BLOCKS);
     CHECK(rbm_mph_add(mph, 0, NULL) == RBM_ERROR_ARGUMENT && rbm_mph_add(NULL, 0, sums));
     rbm_mph_destroy(mph);
     free(sums);
 
-    CHECK(rbm_mph_create(lens, &options, 1, (double[]){2, 1}, &mph) == RBM_ERROR_ARGUMENT && !mph);
-    CHECK(rbm_mph_create(lens, &options, 1, (double[]){1, INFINITY}, &mph) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_mph_create(lens, &options, 1, (double[]){2, 1}, &mph) == RBM_ERROR_BINS && !mph);
+    CHECK(rbm_mph_create(lens, &options, 1, (double[]){1, INFINITY}, &mph) == RBM_ERROR_BINS);
     CHECK(rbm_mph_create(NULL, &options, 1, (double[]){1, 2}, &mph) == RBM_ERROR_ARGUMENT);
     options = rbm_mph_defaults();
-    CHECK(rbm_mph_create(lens, &options, 1, (double[]){1, 2}, &mph) == RBM_ERROR_RADIUS);
+    CHECK(rbm_mph_create(lens, &options, 1, (double[]){1, 2}, &mph) == RBM_ERROR_FIELD);
 }
 
 static void test_map_has_both_images(const rbm_lens *lens) {
@@ -44,6 +45,8 @@ static void test_map_has_both_images(const rbm_lens *lens) {
         CHECK(rbm_map_add(map, block, sums + block % 2 * size) == RBM_OK);
     CHECK(rbm_map_finish(map, 2, sums, mu[0]) == RBM_OK);
     CHECK(fabs(mu[4][10] - both_images(1)) < 5e-3);
+    CHECK(rbm_map_add(map, 0, sums) == RBM_OK &&
+          rbm_map_finish(map, 2, sums, mu[0]) == RBM_ERROR_BLOCKS);
     CHECK(rbm_map_add(map, -1, sums) && rbm_map_finish(map, 0, sums, mu[0]));
     rbm_map_destroy(map);
     free(sums);
@@ -54,7 +57,7 @@ static void test_map_has_both_images(const rbm_lens *lens) {
     rbm_lens_destroy(singular);
     CHECK(rbm_map_create(lens, &pixels, NAN, NULL, &map) == RBM_ERROR_ARGUMENT);
     CHECK(rbm_map_create(lens, NULL, 1, NULL, &map) == RBM_ERROR_ARGUMENT);
-    CHECK(rbm_map_create(lens, &pixels, 1, (double[]){0, 1, 1, 0}, &map) == RBM_ERROR_ARGUMENT);
+    CHECK(rbm_map_create(lens, &pixels, 1, (double[]){0, 1, 1, 0}, &map) == RBM_ERROR_FIELD);
     CHECK(rbm_map_create(lens, &pixels, 1, (double[]){0, 1e30, 0, 1}, &map) == RBM_ERROR_PIXELS);
 }
 

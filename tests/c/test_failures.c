@@ -54,9 +54,16 @@ static rbm_status use_everything(void) {
     return status;
 }
 
+static rbm_status add_all(const rbm_map *map, uint64_t *sums) {
+    rbm_status status = RBM_OK;
+    for (int64_t block = 0; block < rbm_map_blocks(map) && status == RBM_OK; block++)
+        status = rbm_map_add(map, block, sums);
+    return status;
+}
+
 static rbm_status run_jobs(const rbm_lens *lens) {
-    static double sums[64], mu[16], places[8][2];
-    static uint64_t canvas[256];
+    double sums[64] = {0}, mu[16], places[8][2];
+    uint64_t canvas[256] = {0};
     rbm_mph_options options = rbm_mph_defaults();
     options.half_width[0] = options.half_width[1] = 9;
     options.n_bundles = 99;
@@ -71,8 +78,7 @@ static rbm_status run_jobs(const rbm_lens *lens) {
            (status = rbm_mph_finish(mph, sums, &(rbm_mph_results){0})) ||
            (status = rbm_map_create(lens, &(rbm_pixels){-1, 1, -1, 1, 4, 4}, 1,
                                     (double[]){-3, 3, -3, 3}, &map)) ||
-           (status = rbm_map_add(map, 0, canvas)) ||
-           (status = rbm_map_finish(map, 1, canvas, mu)) ||
+           (status = add_all(map, canvas)) || (status = rbm_map_finish(map, 1, canvas, mu)) ||
            (status = rbm_finder_create(lens, 2, (double[]){0.1, 0.2, 3, 1}, 1e-4, &finder)) ||
            (status = rbm_finder_search(finder, 0, &totals)) ||
            (status = rbm_finder_search(finder, 0, &images)));

@@ -65,6 +65,10 @@ program calls
 
   call rbm_finder_search(finder, 0_c_int64_t, complete=complete, status=status)
   call expect(status == RBM_ERROR_ARGUMENT, 'block 0')
+  call rbm_lens_collect(lens, x, [0, 2, -1, 5]*1.0_dp, counts(:, 1::2), status)
+  call expect(status == RBM_ERROR_ARGUMENT, 'a strided section')
+  call rbm_finder_search(finder, 1_c_int64_t, kind=kinds(1::2, :), status=status)
+  call expect(status == RBM_ERROR_ARGUMENT, 'a strided section of results')
   call rbm_lens_trace_bundles(lens, x, mu, status=status)
   call expect(status == RBM_ERROR_ARGUMENT, 'a wrong shape')
   call rbm_destroy(finder)

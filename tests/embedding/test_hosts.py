@@ -63,7 +63,7 @@ def test_fortran_example_agrees_with_python(command):
 def test_other_fortran_routines_are_right_and_stop_on_an_error_that_is_not_asked_for(command):
     done = fortran(command, Path(__file__).with_name("calls.f90"))
     assert (done.stdout, done.returncode) == (rbm.__version__ + "\n", 1)
-    assert "fastrbm: a mass is" in done.stderr
+    assert "fastrbm: rbm_points_create: a mass is" in done.stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads ELF symbols")
