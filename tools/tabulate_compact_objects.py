@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 import fastrbm as rbm
-from fastrbm.cosmology.compact import DEPTHS, LOGITS, TABLE, nearest_lens_excess
+from fastrbm.cosmology.compact import DEPTHS, LOGITS, TABLE
+from fastrbm.histograms.distribution import nearest_lens_excess
 
 STARS, FIELDS, SOURCES = 2500, 2, 200_000
 

@@ -21,7 +21,7 @@ from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.files.snana import MOST_BINS, MOST_REDSHIFTS, write_probability_map
 from fastrbm.files.tables import write_table
 from fastrbm.histograms.distribution import PER_LOG, Distribution
-from fastrbm.histograms.histogram import Histogram, table_of
+from fastrbm.histograms.histogram import Histogram, sample_of, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,7 +126,7 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
 
     @cached_property
     def _distribution(self) -> Distribution:
-        return Distribution([(h.percentile, h.n_kept) for h in self.histograms], self.z_source, 96)
+        return Distribution([sample_of(h) for h in self.histograms], self.z_source, 96)
 
     def _rows(self, z: ArrayLike) -> Floats:
         z, low, high = arguments.floats("z", z), self.z_source[0], self.z_source[-1]
@@ -150,7 +150,7 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
         """The probability density p(μ | z), as a smooth function of both.
 
         Between the source redshifts, the quantiles of μ are interpolated. Beyond the sample, each
-        tail goes on as a power of μ.
+        tail goes on as a power of μ, until 10⁻¹² of the sources are left.
 
         Parameters
         ----------
@@ -269,10 +269,13 @@ class ConeHistograms(Stored, tag="ConeHistograms"):
         dmu = np.linspace(*span, int(count))
         below = np.array([smooth.brighter_than(dmu, row) for row in rows])
         run = self.histograms[-1].runs[0]
+        if run.parameters.get("weight") == "none":
+            warn('SNANA wants the chances of a random source; make the run with weight="area"')
+        recipe = getattr(run.lens, "recipe", {"lens": repr(run.lens)})
         notes = {
             "PURPOSE": "weak lensing probability against redshift and dmu = -2.5 log10(mu)",
             "USAGE_KEY": "WEAKLENS_PROBMAP_FILE",
-            "MODEL": repr(run.lens),
+            "MODEL": ", ".join(f"{name}={value}" for name, value in recipe.items()),
             "MADE_BY": f"fastrbm {run.version}",
         }
         write_probability_map(path, redshifts, dmu, below, notes)

@@ -10,17 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from fastrbm.core.arguments import Floats
+from fastrbm.histograms.distribution import nearest_lens_excess
 
 TABLE = Path(__file__).with_name("compact_objects.csv")
 DEPTHS = 0.6 * 0.6 ** np.arange(11)[::-1]  # of its rows
 LOGITS = np.arange(-12, 6.1, 0.5)  # ln(S/(1 − S)) of its columns
-
-
-def nearest_lens_excess(depth: float | Floats, share: Floats) -> Floats:
-    """μ − 1 of one point mass, at the distance within which that share of the sources has one."""
-    y2 = -np.log1p(-share) / depth
-    root = np.sqrt(y2 * (y2 + 4))
-    return 4 / (root * (y2 + 2 + root))
 
 
 @cache

@@ -115,6 +115,7 @@ class LineJob:
                 tables.clustering_variance + tables.halo_variance,
             )
             own = {"z_source": z, "mu_empty": empty, "mu_full": 1.0, "sigma_kappa": variance**0.5}
+            own["compact_depth"] = self.fraction * tables.mean_kappa
             record = CosmologyRecord(self.model, z, 1 - empty**-0.5, None)
             histograms.append(Histogram(self.edges, tally, (Run(record, self.parameters | own),)))
         if (lost := histograms[-1].rejected_fraction) > MOST_MISSING and self.count > 1000:

@@ -21,6 +21,11 @@ def ccl_cosmology(cosmology: Any, sigma8: Any, n_s: Any) -> Any:
         if sigma8 is not None or n_s is not None:
             raise ValueError("a pyccl.Cosmology has its own sigma8 and n_s; leave those out")
         _require_physical(_parameters(cosmology))
+        gravity = cosmology.mg_parametrization
+        if getattr(gravity, "mu_0", 0) or getattr(gravity, "sigma_0", 0):
+            raise ValueError("the halos are those of general relativity; use cone_mph for others")
+        if cosmology.matter_power_spectrum_type == "linear":
+            warn("halos are non-linear, and add their own power; use halofit, or set mass_limits")
         return _computable(cosmology)
     if "astropy" not in libraries_of(cosmology) or not hasattr(cosmology, "Om0"):
         raise ValueError(f"cosmology must be astropy's or a pyccl.Cosmology, not {cosmology!r}")

@@ -16,7 +16,7 @@ def write_probability_map(
     The header is YAML. SNANA counts a file's lines before it reads them, so none is blank.
     """
     probability = np.diff(below[:, 1:-1], prepend=0, append=1).clip(0)
-    quoted = {name: " ".join(text.split()).replace("'", "''")[:200] for name, text in notes.items()}
+    quoted = {name: " ".join(text.split()).replace("'", "''")[:900] for name, text in notes.items()}
     header = ["DOCUMENTATION:", *(f"  {k}: '{v}'" for k, v in quoted.items()), "DOCUMENTATION_END:"]
     with replacing(path) as file:
         file.write("".join(f"{line}\n" for line in header).encode("ascii", "replace"))

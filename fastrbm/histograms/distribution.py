@@ -10,11 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fastrbm.core import arguments, extension
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 
 PER_LOG = 2.5 / np.log(10)
-# A histogram's percentiles, and its number of bundles.
-Sample: TypeAlias = tuple[Callable[[Floats], Floats], int]
+# A histogram's percentiles, its number of bundles, and the optical depth of compact objects whose
+# images all count. That depth fixes the bright tail, however few bundles reach it.
+Sample: TypeAlias = tuple[Callable[[Floats], Floats], int, float]
 
 _BLUR = 0.42  # a Gaussian's variance, in squared gaps between quantiles; less would leave ripples
 _Z_STEP = 0.02  # in ln z, between the rows of the table
@@ -28,9 +30,12 @@ class Distribution:
         even = np.linspace(np.arcsinh(-27.6 / 3), np.arcsinh(13.8 / 3), size)
         self.logits = 3 * np.sinh(even)
         quantiles = np.array([_quantiles(*sample, self.logits) for sample in samples])
-        self.log_z, self.quantiles = _between(np.log(redshifts), quantiles)
         weights = np.cosh(even) / np.cosh(self.logits / 2) ** 2
-        self.rows = _gaussians(self.quantiles, weights / weights.sum())
+        weights /= weights.sum()
+        self.log_z, self.quantiles = _between(np.log(redshifts), quantiles, weights)
+        self.rows = _gaussians(self.quantiles, weights)
+        # A bright outlier that is less likely than this gets its value from extrapolation alone.
+        self.least_known = max(-22 if depth else -np.log(count) - 6 for _, count, depth in samples)
 
     def rows_at(self, z: Floats) -> Floats:
         return np.interp(np.log(z), self.log_z, np.arange(len(self.log_z)))
@@ -51,8 +56,20 @@ class Distribution:
         arguments.require_all(
             "sigma", sigma, (sigma >= 0) & (sigma < 1e50), "finite and at least 0"
         )
-        given = {"residual": residual, "z": rows}
-        return self._log_density(given, sigma, arguments.threads(threads))[()]
+        if residual.ndim == 1 and len(residual) > 1 and sigma.shape == 2 * residual.shape:
+            raise ValueError(
+                "sigma looks like a covariance matrix, but sources must be independent; "
+                "give one standard deviation for each"
+            )
+        found = self._log_density(
+            {"residual": residual, "z": rows}, sigma, arguments.threads(threads)
+        )
+        if ((found < self.least_known) & (residual < self.quantiles[:, -1].min())).any():
+            warn(
+                "a source is far brighter than the whole sample, so its likelihood is a guess "
+                "that may rule a fit; clip such outliers, or make a larger sample"
+            )
+        return found[()]
 
     def _log_density(self, given: dict[str, Any], sigma: Floats | float, threads: int) -> Floats:
         given = given | {"sigma": sigma}
@@ -80,7 +97,9 @@ class Distribution:
         return 1 / (1 + np.exp(-logits))
 
 
-def _quantiles(percentile: Callable[[Floats], Floats], count: int, logits: Floats) -> Floats:
+def _quantiles(
+    percentile: Callable[[Floats], Floats], count: int, depth: float, logits: Floats
+) -> Floats:
     """Smooth on the scale of the sample's noise, and continued as exponential tails beyond it."""
     from scipy.interpolate import PchipInterpolator
 
@@ -99,13 +118,31 @@ def _quantiles(percentile: Callable[[Floats], Floats], count: int, logits: Float
         (magnitudes[a] - magnitudes[b]) / (knots[a] - knots[b])
         for a, b in [(0, last), (-1, -1 - last)]
     ]
-    return PchipInterpolator(knots, magnitudes)(inside) + (logits - inside) * np.where(
-        logits < 0, *slopes
-    )
+    found = PchipInterpolator(knots, magnitudes)(inside)
+    found += (logits - inside) * np.where(logits < 0, *slopes)
+    if depth:
+        bright = logits < knots[0]
+        excess = nearest_lens_excess(depth, np.exp(logits[bright]))
+        known = magnitudes[len(mu) // 2] - PER_LOG * np.log1p(excess)
+        # The last knot's own noise fades out, so that the two join without a gap.
+        step = magnitudes[len(mu) // 2] - PER_LOG * np.log1p(nearest_lens_excess(depth, shares[0]))
+        known += max(magnitudes[0] - step, 0) * np.exp((logits[bright] - knots[0]) / 2)
+        found[bright] = np.minimum(found[bright], known)
+    return found
 
 
-def _between(log_z: Floats, quantiles: Floats) -> tuple[Floats, Floats]:
-    """Many rows from a few. The gaps between quantiles are nearly powers of z."""
+def nearest_lens_excess(depth: float | Floats, share: Floats) -> Floats:
+    """μ − 1 of one point mass, at the distance within which that share of the sources has one."""
+    y2 = -np.log1p(-share) / depth
+    root = np.sqrt(y2 * (y2 + 4))
+    return 4 / (root * (y2 + 2 + root))
+
+
+def _between(log_z: Floats, quantiles: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Many rows from a few. The gaps between quantiles are nearly powers of z.
+
+    A faint quantile then lies as far below the mean μ as the gaps ask, which keeps the flux.
+    """
     from scipy.interpolate import PchipInterpolator
 
     if len(log_z) == 1:
@@ -114,12 +151,18 @@ def _between(log_z: Floats, quantiles: Floats) -> tuple[Floats, Floats]:
     steps = np.ceil(np.diff(log_z) / _Z_STEP).astype(int)
     pieces = map(np.linspace, log_z[:-1], log_z[1:], steps + 1)
     fine = np.concatenate([log_z[:1], *(piece[1:] for piece in pieces)])
-    low, middle, high = (int(share * quantiles.shape[1]) for share in (0.45, 0.57, 0.7))
-    offsets = quantiles[:, middle] / gaps[:, low:high].sum(1)
-    gaps = np.exp(PchipInterpolator(log_z, np.log(gaps))(fine))
-    rising = np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
-    shift = PchipInterpolator(log_z, offsets)(fine) * gaps[:, low:high].sum(1) - rising[:, middle]
-    return fine, rising + shift[:, None]
+    faint = int(0.85 * len(weights))
+
+    def from_faint(gaps: Floats) -> tuple[Floats, Floats]:
+        """The quantiles less the faint one, and how much brighter than it the mean μ is."""
+        rising = np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
+        rising -= rising[:, faint, None].copy()
+        excess = np.expm1(np.clip(-rising / PER_LOG, 0, 10)) @ weights
+        return rising, np.maximum(np.log1p(excess), 1e-15)
+
+    offsets = PchipInterpolator(log_z, quantiles[:, faint] / from_faint(gaps)[1])(fine)
+    rising, excess = from_faint(np.exp(PchipInterpolator(log_z, np.log(gaps))(fine)))
+    return fine, rising + (offsets * excess)[:, None]
 
 
 def _gaussians(means: Floats, weights: Floats) -> Floats:

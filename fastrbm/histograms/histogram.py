@@ -16,7 +16,7 @@ from fastrbm.files.formats import export_format
 from fastrbm.files.hdf5 import write_hdf5
 from fastrbm.files.records import Stored, record_of, stored
 from fastrbm.files.tables import write_table
-from fastrbm.histograms.distribution import Distribution
+from fastrbm.histograms.distribution import Distribution, Sample
 from fastrbm.histograms.errors import error_of_mean, errors
 from fastrbm.histograms.merging import require_mergeable
 from fastrbm.histograms.tally import REASONS, Tally
@@ -243,12 +243,12 @@ class Histogram(Stored, tag="Histogram"):
 
     @cached_property
     def _distribution(self) -> Distribution:
-        return Distribution([(self.percentile, self.n_kept)], [1], 256)
+        return Distribution([sample_of(self)], [1], 256)
 
     def pdf(self, mu: ArrayLike) -> Floats:
         """The probability density p(μ), as a smooth function that does not depend on the bins.
 
-        Beyond the sample, each tail goes on as a power of μ.
+        Beyond the sample, each tail goes on as a power of μ, until 10⁻¹² of the sources are left.
 
         Parameters
         ----------
@@ -464,6 +464,10 @@ def moments_by_run(h: Histogram) -> Floats:
     tally, moments = tally_of(h), np.zeros((len(h.runs), 4))
     moments[0] = (total := tally.weights.sum()), h.mean, tally.log_mean, tally.log_scatter / total
     return moments
+
+
+def sample_of(h: Histogram) -> Sample:
+    return h.percentile, h.n_kept, h.parameters.get("compact_depth", 0.0)
 
 
 def table_of(h: Histogram) -> dict[str, NDArray[Any]]:

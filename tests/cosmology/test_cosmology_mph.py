@@ -186,3 +186,31 @@ def test_a_stored_result_opens_and_its_seed_gives_the_same_lines():
     assert_allclose(
         stored[1].percentile([10, 50, 90]), again[1].percentile([10, 50, 90]), atol=5e-4
     )
+
+
+def test_rare_compact_objects_give_the_tail_of_one_point_mass():
+    r = run(z_source=0.1, compact_fraction=0.01)
+    mu, depth = np.array([2, 3, 9, 100]), 0.01 * optical_depth(PLANCK, 0.1)
+    assert_allclose(r.pdf(mu, 0.1), 2 * depth / (mu**2 - 1) ** 1.5, rtol=0.3)
+
+
+@pytest.mark.parametrize(("sources", "fraction"), [([0.3, 0.9], 1), ([0.001, 0.2], 0)])
+def test_flux_is_kept_between_the_sources(sources, fraction):
+    r, z = run(z_source=sources, compact_fraction=fraction), np.mean(sources)
+    mean = r.sample(np.full(10**6, z), seed=1).mean()
+    assert mean == pytest.approx(1, abs=0.1 * optical_depth(PLANCK, z))
+
+
+def test_pyccls_settings_that_the_halos_cannot_follow_are_named():
+    given = CCL | {"transfer_function": "eisenstein_hu"}
+    gravity = pyccl.modified_gravity.MuSigmaMG(mu_0=0, sigma_0=0.5)
+    with pytest.raises(ValueError, match="general relativity"):
+        run(pyccl.Cosmology(**given, mg_parametrization=gravity), sigma8=None)
+    with pytest.warns(rbm.AccuracyWarning, match="non-linear"):
+        run(pyccl.Cosmology(**given, matter_power_spectrum="linear"), sigma8=None, n_lines=1000)
+
+
+def test_snanas_header_has_the_model(tmp_path):
+    with pytest.warns(rbm.AccuracyWarning, match="random source"):
+        run(compact_fraction=0.5, weight="none", n_lines=1000).to_snana(tmp_path / "p.dat")
+    assert "compact_fraction=0.5" in (tmp_path / "p.dat").read_text()

@@ -53,7 +53,8 @@ def test_likelihood_is_the_closed_form_for_each_supernovas_own_noise(isa, result
 
 
 def test_likelihood_is_finite_in_the_tails_and_smooth_in_z(result):
-    assert np.isfinite(result.log_likelihood([[-1e9], [-30], [5]], 1, [0, 0.1])).all()
+    with pytest.warns(rbm.AccuracyWarning, match="far brighter"):
+        assert np.isfinite(result.log_likelihood([[-1e9], [-30], [5]], 1, [0, 0.1])).all()
     assert result.pdf([-1, 0, np.inf], 1).tolist() == [0, 0, 0]
     slopes = np.diff(result.log_likelihood(-0.1, np.linspace(0.7, 0.9, 201), 0.05))
     assert np.abs(np.diff(slopes)).max() < 0.1 * np.abs(slopes).max()
@@ -70,7 +71,8 @@ def test_the_density_of_one_lens_is_its_closed_form():
 @pytest.mark.parametrize("mu", [np.ones((3, 3)), [[0, 0], [0, 2.0]], [[1.5]]])
 def test_a_degenerate_histogram_has_a_finite_likelihood(mu):
     h = rbm.MagnificationMap.from_array(mu, half_width=1).mph()
-    assert np.isfinite([*h.log_likelihood([-1, 0, 1], 0.1), *h.pdf([0.5, 1, 2])]).all()
+    with pytest.warns(rbm.AccuracyWarning, match="far brighter"):
+        assert np.isfinite([*h.log_likelihood([-99, 0, 1], 0.1), *h.pdf([0.5, 1, 2])]).all()
 
 
 def test_without_lensing_the_likelihood_is_the_noises():
@@ -81,9 +83,9 @@ def test_without_lensing_the_likelihood_is_the_noises():
 def test_a_file_of_the_first_release_has_a_density():
     old = rbm.load(SAMPLES / "cone-v1.h5")
     residuals = np.linspace(-4, 1, 5001)
-    assert np.exp(old.log_likelihood(residuals, old.z_source[-1], 0.01)).sum() == pytest.approx(
-        1000, rel=0.01
-    )
+    with pytest.warns(rbm.AccuracyWarning, match="far brighter"):
+        density = np.exp(old.log_likelihood(residuals, old.z_source[-1], 0.01))
+    assert density.sum() == pytest.approx(1000, rel=0.01)
 
 
 def test_snana_draws_the_same_distribution_from_the_file(result, tmp_path):
@@ -106,6 +108,7 @@ def test_mistakes_are_named(result):
         (lambda: result.log_likelihood([0, np.nan], 1, 0.1), r"residual\[1\]"),
         (lambda: result.log_likelihood(0, 1, -0.1), "sigma"),
         (lambda: result.log_likelihood([0, 0], [1, 1, 1], 0.1), r"residual \(2,\), z \(3,\)"),
+        (lambda: result.log_likelihood([0, 0], 1, np.eye(2)), "covariance"),
         (lambda: result.to_snana("p.dat", np.linspace(1, 2, 100)), "1 to 99"),
     ]:
         with pytest.raises(ValueError, match=cause):
