@@ -9,7 +9,14 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 project, author, release = "fastrbm", "The fastrbm developers", fastrbm.__version__
 copyright = author
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc", "sphinxarg.ext", "generate"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinxarg.ext",
+    "generate",
+]
 exclude_patterns = ["_build", "reference/generated/*.inc"]
 html_theme, html_title = "furo", f"fastrbm {release}"
 myst_heading_anchors = 3

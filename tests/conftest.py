@@ -1,3 +1,8 @@
+import os
+
+# Workers share the cores, so idle threads must not spin. OpenMP reads this as it loads.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
 import hypothesis
 import matplotlib
 import pytest

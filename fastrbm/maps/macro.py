@@ -7,6 +7,7 @@ from fastrbm.lenses.holes import RectangularHole
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.sheets import Shear, Sheet
+from fastrbm.sources.scales import Scale
 from fastrbm.tracing.provenance import Run
 
 _CLUSTER = 20  # So many stars add to κ, but by no one number unless they lie evenly.
@@ -47,5 +48,11 @@ def macro_magnification(run: Run) -> float | None:
     return stated / abs(area) if area else None
 
 
-def in_arcseconds(lens: Lens | None) -> bool:
-    return lens is not None and bool(geometries_of(lens) or traits_of(lens).z_source)
+def scale_of(lens: Lens | None, geometry: Any, mass: Any) -> Scale:
+    """The unit of length of a map of `lens`."""
+    if lens is None:
+        return Scale.checked(geometry, mass)
+    parts = lens.parts if isinstance(lens, Sum) else (lens,)
+    stars = [p.masses for p in parts if isinstance(p, PointMasses) and len(p) >= _CLUSTER]
+    physical = bool(geometries_of(lens) or traits_of(lens).z_source)
+    return Scale.checked(geometry, mass, physical, stars[0] if stars else 1)

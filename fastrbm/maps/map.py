@@ -26,13 +26,12 @@ from fastrbm.histograms.histogram import Histogram
 from fastrbm.lenses.base import Lens, traits_of
 from fastrbm.maps.foreign import checked_pixels, placement
 from fastrbm.maps.histogram import tally_of_pixels
-from fastrbm.maps.macro import in_arcseconds, macro_magnification, macro_model
+from fastrbm.maps.macro import macro_magnification, macro_model, scale_of
 from fastrbm.planes.geometry import Geometry
 from fastrbm.sources.convolution import convolved, interpolated
 from fastrbm.sources.curves import LightCurves, magnitudes_of
 from fastrbm.sources.following import follow, listed
 from fastrbm.sources.kernels import kernel_of, source_to_convolve
-from fastrbm.sources.scales import Scale
 from fastrbm.tracing.provenance import Run, description_of, reference_of, rescaled
 
 if TYPE_CHECKING:
@@ -238,7 +237,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         self._require_unconvolved()
         self._warn_if_in_pixels()
         pixel = np.diff(self.extent)[::2] / self.mu.shape[::-1]
-        kernel = kernel_of(source, pixel, Scale.checked(geometry, mass, in_arcseconds(self.lens)))
+        kernel = kernel_of(source, pixel, scale_of(self.lens, geometry, mass))
         if (2 * kernel.margins >= self.mu.shape[::-1]).any():
             reach = (kernel.margins * pixel).max()
             raise ValueError(f"{kernel.name} reaches {reach:.3g}, and does not fit on the map")
@@ -354,7 +353,7 @@ class MagnificationMap(Stored, tag="MagnificationMap"):
         self._warn_if_in_pixels()
         motion = {"times": times, "velocity": velocity, "n": n, "start": start, "angle": angle}
         scale, threads = (
-            Scale.checked(geometry, mass, in_arcseconds(self.lens)),
+            scale_of(self.lens, geometry, mass),
             arguments.threads(threads),
         )
         found = follow(self.mu, self.extent, sources, scale, motion | {"seed": seed}, threads)

@@ -150,8 +150,8 @@ def microlensing_field(
         A disc has a number of stars that grows as μ². A rectangle along the shear has one that
         grows as μ, and the same statistics.
     stars : PointMasses, path-like or table, optional
-        Your own stars, or whatever `read_lenses` reads them from. They must evenly fill a
-        rectangle, or a disc about the origin. Their density then sets `stellar_fraction`.
+        Your own stars: a file for `read_lenses`, or an array or table of x, y and mass. They must
+        evenly fill a rectangle, or a disc about the origin. Their density sets `stellar_fraction`.
     seed : int, optional
         Fixes the random numbers. By default one is drawn, and recorded in the result.
 
@@ -230,7 +230,8 @@ def _around(
     stated: float | None,
     shape: str | None,
 ) -> MicrolensingField:
-    hole, kappa = hole_for(stars, shape), settings["kappa"]
+    along = float(np.arctan2(shear.gamma2, shear.gamma1)) / 2
+    hole, kappa = hole_for(stars, shape, along), settings["kappa"]
     traits_of(Sheet(kappa) + shear).bounds(1).smooth_jacobian()  # It refuses an infinite mean.
     slack = 0.02 + 3 * np.sqrt((stars.masses**2).sum()) / max(stars.masses.sum(), 1e-300)
     if hole.kappa > kappa * (1 + slack):

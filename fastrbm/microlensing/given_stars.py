@@ -1,5 +1,6 @@
 """The region that a user's stars fill, so that the matter beyond it can be filled in."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from fastrbm.lenses.holes import RectangularHole
 from fastrbm.lenses.points import PointMasses
 from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.star_fields import StarField
+from fastrbm.tables.arrays import read_in_memory
+from fastrbm.tables.columns import TableError
 from fastrbm.tables.reading import read_lenses
 
 _FEWEST = 20
 
 
 def checked_stars(stars: Any) -> PointMasses:
-    points = stars if isinstance(stars, PointMasses) else read_lenses(stars)
+    points = stars if isinstance(stars, PointMasses) else _read(stars)
     if points.r_lens is not None:
         raise ValueError("stars must have no r_lens, which would tear a map")
     if len(points) < _FEWEST:
@@ -27,7 +30,17 @@ def checked_stars(stars: Any) -> PointMasses:
     return points
 
 
-def hole_for(stars: PointMasses, shape: str | None) -> Hole | RectangularHole:
+def _read(stars: Any) -> PointMasses:
+    if isinstance(stars, str | os.PathLike):
+        return read_lenses(stars)
+    try:
+        table = read_in_memory(stars)
+    except TableError as error:
+        raise ValueError(f"stars must be PointMasses, a path or a table; {error}") from error
+    return PointMasses(table[:, :2], table[:, 2] if table.shape[1] == 3 else 1.0)
+
+
+def hole_for(stars: PointMasses, shape: str | None, shear_angle: float) -> Hole | RectangularHole:
     """The smaller of a disc about the origin and a rectangle, which takes out the stars' mass."""
     from scipy.spatial import ConvexHull, QhullError
 
@@ -40,7 +53,7 @@ def hole_for(stars: PointMasses, shape: str | None) -> Hole | RectangularHole:
     rim, count, mass = stars.positions[hull.vertices], len(stars), float(stars.masses.sum())
     # The outermost of a sample lie a little within its region.
     radius = float(np.hypot(*rim.T).max()) * (1 + 0.5 / count)
-    centre, half_width, angle = _least_rectangle(rim)
+    centre, half_width, angle = _least_rectangle(rim, [shear_angle, 0], 1 + 8 / count)
     half_width *= (count + 1) / (count - 1)
     areas = {"disc": np.pi * radius**2, "rectangle": 4 * half_width.prod()}
     shape = shape or min(areas, key=areas.__getitem__)
@@ -58,13 +71,18 @@ def hole_for(stars: PointMasses, shape: str | None) -> Hole | RectangularHole:
     )
 
 
-def _least_rectangle(rim: Floats) -> tuple[Floats, Floats, float]:
-    """It has a side along one of the convex hull's."""
+def _least_rectangle(
+    rim: Floats, likely: list[float], slack: float
+) -> tuple[Floats, Floats, float]:
+    """It has a side along the hull. A `likely` angle wins if within `slack` of its area."""
     points = rim @ [1, 1j]
     turns = np.exp(1j * np.angle(points - np.roll(points, 1)))[:: 1 + len(points) // 500]
+    turns = np.append(np.exp(1j * np.array(likely)), turns)
     turned = points / turns[:, None]
     low, high = (np.column_stack([f(turned.real, 1), f(turned.imag, 1)]) for f in (np.min, np.max))
-    best = np.argmin((high - low).prod(1))
+    areas = (high - low).prod(1)
+    areas[: len(likely)] /= slack
+    best = np.argmin(areas)
     centre = (low + high)[best] @ [0.5, 0.5j] * turns[best]
     return (
         np.array([centre.real, centre.imag]),

@@ -107,7 +107,8 @@ def microlensing_mph(
     (1.25, True)
     """
     with driving(comm, progress, checkpoint, checkpoint_every, _STORED) as driver:
-        law, scale = MassFunction.checked(masses, mass_limits), Scale.checked(geometry, mass)
+        law = MassFunction.checked(masses, mass_limits)
+        scale = Scale.checked(geometry, mass, masses=law.moment(1))
         model = macro_settings(kappa, gamma, stellar_fraction) | law.keywords(masses)
         if not isinstance(source, Disc | Gaussian | ThinDisc | None):
             raise ValueError(

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastrbm.core import arguments
 from fastrbm.core.arguments import Floats
+from fastrbm.core.installation import require
 from fastrbm.core.memory import require_memory
 from fastrbm.core.pixels import Extent
 from fastrbm.sources import convolution
@@ -13,6 +14,8 @@ from fastrbm.sources.kernels import kernel_of, warn_of_small
 from fastrbm.sources.profiles import Photosphere, Source
 from fastrbm.sources.scales import Scale, is_physical, plain_or_physical
 from fastrbm.sources.tracks import Tracks, directions
+
+_EARLIEST_DATE = 20_000  # days: the Modified Julian Date of 1913
 
 
 def listed(source: Any) -> list[Any] | None:
@@ -34,8 +37,17 @@ def follow(
     threads: int,
 ) -> dict[str, Any]:
     """The fields of a `LightCurves`. `motion` has times, velocity, n, start, angle and seed."""
+    if hasattr(motion["times"], "mjd"):
+        raise ValueError("times must be numbers or a quantity; for astropy's Time, give its .mjd")
     times = plain_or_physical("times", motion["times"], "day")
     velocity = plain_or_physical("velocity", motion["velocity"], "km/s")
+    speeds = [velocity, *(s.velocity for s in sources if isinstance(s, Photosphere))]
+    plain = any(not is_physical(v) and np.any(v) for v in speeds)
+    if plain and is_physical(times) and not np.array_equal(times.value, _stated(motion["times"])):
+        raise ValueError(
+            "a plain velocity is in the map's units a day, but times are not in days; give both "
+            "as quantities, or both as plain numbers"
+        )
     in_days = is_physical(times) or scale.cm is not None
     times = np.array(getattr(times, "value", times), ndmin=1)
     if times.ndim > 1 or not times.size:
@@ -53,8 +65,7 @@ def follow(
     try:
         starts, angles, seed = tracks.laid(extent, margin, float(np.ptp(times)), motion["seed"])
     except ValueError as error:
-        plain = [velocity, *(s.velocity for s in sources if isinstance(s, Photosphere))]
-        if scale.cm is None or all(is_physical(v) or not np.any(v) for v in plain):
+        if scale.cm is None or not plain:
             raise
         raise ValueError(
             f"{error}. A plain velocity is in the map's units a day, and not km/s"
@@ -76,6 +87,11 @@ def follow(
     }
 
 
+def _stated(times: Any) -> Any:
+    """The numbers of a quantity, or of a list of them, in their own unit."""
+    return require("astropy.units").Quantity(times).value
+
+
 def _follower(
     source: Any, pixel: Floats, scale: Scale, times: Floats, threads: int
 ) -> tuple[str, Floats, Any]:
@@ -88,6 +104,11 @@ def _follower(
             kernel.name,
             kernel.margins + 0.5,
             lambda mu, places: convolution.under_fixed_source(mu, places, kernel.shares()),
+        )
+    if is_physical(source.velocity) and times.min() > _EARLIEST_DATE:
+        raise ValueError(
+            "a photosphere's times count from the explosion, but these look like dates; "
+            "subtract the date of the explosion"
         )
     growth = scale.speed("the photosphere's velocity", source.velocity) / (1 + scale.z_source)
     radii = growth * np.maximum(times, 0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastrbm.core import arguments
+from fastrbm.core.accuracy import warn
 from fastrbm.core.arguments import Floats
 from fastrbm.core.installation import require
 from fastrbm.core.units import UnitError
@@ -54,7 +55,10 @@ class Scale:
     z_source: float = 0.0
 
     @classmethod
-    def checked(cls, geometry: Any, mass: Any, in_arcseconds: bool = False) -> "Scale":
+    def checked(
+        cls, geometry: Any, mass: Any, in_arcseconds: bool = False, masses: Any = 1
+    ) -> "Scale":
+        """`masses` are the stars', or their mean, in the map's units."""
         if geometry is None:
             if mass is not None:
                 raise ValueError("mass has no effect without a geometry; give one, or leave it out")
@@ -68,6 +72,11 @@ class Scale:
                 )
             return cls(float(geometry.d_source.to_value("cm") * ARCSEC), geometry.z_source)
         radius = geometry.source_einstein_radius("1 Msun" if mass is None else mass)
+        if np.any(np.not_equal(masses, 1)) and radius != geometry.source_einstein_radius("1 Msun"):
+            warn(
+                "mass is what a mass of 1 stands for, so it multiplies the stars' own masses; if "
+                "those are in solar masses, leave mass out"
+            )
         return cls(arguments.length("mass", radius.to_value("cm")), geometry.z_source)
 
     def length(self, name: str, size: Any) -> Any:

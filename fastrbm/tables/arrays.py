@@ -35,6 +35,20 @@ def read_npy(data: bytes, choice: Choice) -> Floats:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, MemoryError) as error:
         raise TableError(f"it is damaged, or holds Python objects: {error}") from error
+    return _of_array(array, choice)
+
+
+def read_in_memory(table: Any) -> Floats:
+    """An array, or named columns: astropy's table, a data frame or a dictionary."""
+    if not hasattr(table, "keys"):
+        return _of_array(np.asanyarray(table), None)
+    columns = {str(name): table[name] for name in list(table.keys())}
+    units = {name: _unit_name(getattr(column, "unit", None)) for name, column in columns.items()}
+    plain = {name: np.ma.asarray(getattr(c, "value", c)) for name, c in columns.items()}
+    return _by_name(plain, units, None)
+
+
+def _of_array(array: Any, choice: Choice) -> Floats:
     if array.dtype.names and array.ndim == 1:
         names = array.dtype.names
         return _by_name({name: array[name] for name in names}, {}, choice)

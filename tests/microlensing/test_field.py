@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from astropy.table import Table
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import SAMPLES
 from scipy.integrate import dblquad
@@ -112,6 +113,9 @@ def test_stars_from_a_table_get_back_the_matter_around_them(shape, tmp_path):
     assert again.settings["shape"] == shape
     assert again.settings["stellar_fraction"] == pytest.approx(0.5, rel=0.01)
     assert again.map(40).mu.mean() == pytest.approx(field.map(40).mu.mean(), rel=0.03)
+    rows = np.column_stack([field.stars.positions, field.stars.masses])
+    for table in rows, Table(rows, names=["x", "y", "mass"]), {"y": rows[:, 1], "x": rows[:, 0]}:
+        assert rbm.microlensing_field(0.6, (0.3, 0.5), half_width=2, stars=table) == again
 
 
 def test_stars_that_cannot_be_the_fields_are_refused_or_warned_of():
@@ -122,3 +126,10 @@ def test_stars_that_cannot_be_the_fields_are_refused_or_warned_of():
         rbm.microlensing_field(0.5, 0.1, half_width=1, stars=stars, stellar_fraction=1)
     with pytest.warns(rbm.AccuracyWarning, match="evenly"):
         rbm.microlensing_field(0.5, 0.1, half_width=1, stars=rbm.PointMasses(stars.positions + 30))
+
+
+def test_a_format_with_one_shear_gets_the_size_of_a_pair(tmp_path):
+    m = rbm.microlensing_field(0.2, (0.3, 0.4), half_width=1, seed=1).map(20)
+    with pytest.warns(rbm.AccuracyWarning, match="loses gamma2"):
+        m.save(tmp_path / "map", format="gerlumph")
+    assert rbm.read_map(tmp_path / "map").parameters["gamma"] == pytest.approx(0.5)

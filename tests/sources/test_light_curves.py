@@ -5,6 +5,7 @@ from astropy import constants
 from astropy import units as u
 from astropy.cosmology import Planck18
 from astropy.table import Table
+from astropy.time import Time
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import SAMPLES
 from scipy import stats
@@ -163,6 +164,9 @@ def test_a_source_under_a_pixel_warns(source):
         ({"source": rbm.Disc(1 * u.pc)}, "needs geometry"),
         ({"mass": 1 * u.M_sun}, "without a geometry"),
         ({"velocity": 600, "geometry": GEOMETRY}, "not km/s"),
+        ({"times": [0, 1] * u.yr}, "not in days"),
+        ({"times": Time([6e4], format="mjd")}, "mjd"),
+        ({"source": rbm.Photosphere(1e4 * KM_S), "times": [6e4], "geometry": GEOMETRY}, "dates"),
         ({"angle": 45}, "degrees"),
         ({"start": [[0, 0]] * 3, "n": 2}, "same number"),
         ({"times": [0, np.nan]}, r"times\[1\]"),
@@ -211,3 +215,9 @@ def test_the_command_goes_from_kappa_and_gamma_to_a_table_and_a_plot(command):
     )
     assert "--thin-disc" in command(f"{line} --thin-disc 300 --velocity 1")[2]
     assert "--velocity" in command(f"{line} --disc 1pc")[2]
+
+
+def test_a_mass_on_top_of_the_stars_own_warns():
+    m = rbm.microlensing_field(0.2, 0.1, half_width=2, masses=0.3, seed=1).map(40)
+    with pytest.warns(rbm.AccuracyWarning, match="multiplies"):
+        m.light_curves(None, times=[0], velocity=0, geometry=GEOMETRY, mass=0.3 * u.M_sun)

@@ -1,5 +1,6 @@
 """The formats that must be asked for by name, since a file's ending does not tell them."""
 
+import math
 from pathlib import Path
 
 from fastrbm.core.accuracy import warn
@@ -27,4 +28,7 @@ def write_named(path: PathLike, form: str, image: MapImage, extent: Extent) -> N
             f'the format "{form}" has only a shear along x, so {path} loses gamma2; '
             "turn the lenses so that it is 0, or save as FITS"
         )
+        # Its size keeps the macro magnification right.
+        size = math.hypot(image.parameters.get("gamma", 0), image.parameters["gamma2"])
+        image = image._replace(parameters=image.parameters | {"gamma": size})
     (gerlumph.write_gerlumph if form == "gerlumph" else ipm.write_ipm)(path, image, extent)
