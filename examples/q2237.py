@@ -13,7 +13,7 @@ import fastrbm as rbm
 macro = LensModel(["SIE"])
 galaxy = [{"theta_E": 0.885, "e1": 0.14, "e2": -0.15, "center_x": 0, "center_y": 0}]
 x, y = LensEquationSolver(macro).image_position_from_source(
-    0.065, -0.015, galaxy, solver="analytical"
+    0.065, -0.015, galaxy, min_distance=0.05, search_window=3
 )
 kappas, shears = macro.kappa(x, y, galaxy), np.transpose(macro.gamma(x, y, galaxy))
 

@@ -175,11 +175,11 @@ static rbm_status map_polygons(job *self, const rbm_canvases *all, int64_t *trac
     self->corner[1] = p->y_min, self->per_pixel[1] = (double)p->ny / (p->y_max - p->y_min);
     const double cell =
         lattice->step[0][0] * self->per_pixel[0] * lattice->step[1][1] * self->per_pixel[1];
-    /* Without a strong sheet or shear one image has most of the flux, so errors do not average out.
-     */
+    /* Without a strong sheet or shear one image has most flux, so errors do not average out. */
     const double typical = self->plan->typical_mu, share = fmin(0.4 + 0.5 * fabs(log(typical)), 1);
-    self->limits =
-        (rbm_mesh_limits){{(double)p->nx, (double)p->ny}, share * pow(cell, 0.75), typical};
+    /* A pixel's error goes about as the root of the tolerance. */
+    const double fineness = fmin(cell, pow(cell, 0.75));
+    self->limits = (rbm_mesh_limits){{(double)p->nx, (double)p->ny}, share * fineness, typical};
     self->task_size = rbm_polygon_task_size(lattice);
     const int64_t tasks = rbm_divide_up(self->end - self->first, self->task_size);
     const int workers = rbm_team_workers(self->team, tasks);

@@ -1,5 +1,6 @@
 """From a user's cosmology to pyccl's, and to the numbers by which a result knows it."""
 
+import atexit
 import importlib.util
 from functools import lru_cache
 from typing import Any
@@ -103,6 +104,10 @@ def _by_eisenstein_and_hu(**given: float) -> Any:
     others = {name: value for name, value in given.items() if name != "Omega_m"}
     cold = given["Omega_m"] - given["Omega_b"]
     return require("pyccl").Cosmology(Omega_c=cold, **others, transfer_function="eisenstein_hu")
+
+
+# pyccl's objects print errors if they outlive its modules.
+atexit.register(_by_eisenstein_and_hu.cache_clear)
 
 
 def _computable(cosmology: Any) -> Any:

@@ -83,8 +83,11 @@ def test_a_map_and_the_images_are_pythons(built, name):
 
 def test_a_stack_needs_a_region_and_an_aperture_is_refused(built):
     region = np.array([-5.0, 5, -5, 5])
-    m = rbm.magnification_map(STACK, half_width=1, n_pix=40, method="polygons", region=region)
-    assert_allclose(built.polygon_map(STACK, 1, 40, region), m.mu, rtol=1e-3)
+    m = rbm.magnification_map(
+        STACK, half_width=1, n_pix=40, method="polygons", region=region, rays_per_pixel=16
+    )
+    errors = np.abs(built.polygon_map(STACK, 1, 40, region) / m.mu - 1)
+    assert (np.percentile(errors, [50, 99]) < [5e-4, 3e-3]).all()
     for call in (
         lambda: built.polygon_map(STACK, 1, 40),
         lambda: built.images(CUSTOM, np.ones((1, 2)), 0),

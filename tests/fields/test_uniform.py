@@ -67,7 +67,7 @@ def test_map_of_a_star_field_has_the_mean_of_its_smooth_field(stars, sheet, gamm
     ("options", "message"),
     [
         ({"kappa": -1}, "kappa"),
-        ({"masses": "chabrier"}, "masses"),
+        ({"masses": "scalo"}, "masses"),
         ({"masses": 0}, "masses"),
         ({"masses": "kroupa", "mass_limits": (2, 1)}, "mass_limits"),
         ({"mass_limits": (1, 2)}, "mass_limits"),

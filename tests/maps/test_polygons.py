@@ -87,7 +87,7 @@ def test_five_lenses_agree_with_vbmicrolensing():
 
 def test_pixels_on_folds_converge_to_dense_ray_shooting():
     view = {"half_width": 0.1, "centre": (0.1, 0.25), "n_pix": 10}
-    shot = rbm.magnification_map(BINARY, rays_per_pixel=3e5, **view).mu
+    shot = rbm.magnification_map(BINARY, rays_per_pixel=1e6, **view).mu
     errors = [
         np.abs(polygons(BINARY, rays_per_pixel=n, **view).mu / shot - 1).max() for n in (1, 16, 256)
     ]
