@@ -25,7 +25,7 @@ INLINE vec profile_mean(const rbm_catalogue *lenses, int64_t j, vec uu, const rb
                                           : v_all(strength);
     }
     default:
-        if (column_of(lenses, RBM_CUT, j))
+        if (column_of(lenses, RBM_CUT, j) || !lenses->table)
             return strength * halo_at(lenses, j, uu, false).mean;
         vec x2 = uu * column_of(lenses, RBM_SCALE, j), mean;
         nfw_look_up(lenses->table, 1, &x2, &mean);
