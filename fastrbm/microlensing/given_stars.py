@@ -13,7 +13,7 @@ from fastrbm.lenses.profiles import Hole
 from fastrbm.lenses.star_fields import StarField
 from fastrbm.tables.arrays import read_in_memory
 from fastrbm.tables.columns import TableError
-from fastrbm.tables.reading import read_lenses
+from fastrbm.tables.reading import point_masses_of, read_lenses
 
 _FEWEST = 20
 
@@ -37,7 +37,7 @@ def _read(stars: Any) -> PointMasses:
         table = read_in_memory(stars)
     except TableError as error:
         raise ValueError(f"stars must be PointMasses, a path or a table; {error}") from error
-    return PointMasses(table[:, :2], table[:, 2] if table.shape[1] == 3 else 1.0)
+    return point_masses_of(table)
 
 
 def hole_for(stars: PointMasses, shape: str | None, shear_angle: float) -> Hole | RectangularHole:

@@ -70,6 +70,11 @@ def read_lenses(
         raise error.in_file(path) from error.__cause__
     if not len(table):
         warn(f"{path} has no rows, so there are no lenses")
+    return point_masses_of(table)
+
+
+def point_masses_of(table: Floats) -> PointMasses:
+    """Its columns are x, y and perhaps mass."""
     return PointMasses(table[:, :2], table[:, 2] if table.shape[1] == 3 else 1.0)
 
 
